@@ -1,0 +1,29 @@
+"""The Gibbs sampler, on a standardised float matrix with NaN in its holes.
+
+::
+
+    data = IncompleteRows(values)
+    state = initial_state(data, 10, Prior(), rng)
+    state = sweep(state, data, Prior(), rng)
+
+The steps of a sweep are in ``lcwm.gibbs.conditionals``.
+"""
+
+from lcwm.gibbs.prior import Prior
+from lcwm.gibbs.start import initial_state
+from lcwm.gibbs.statistics import component_statistics
+from lcwm.gibbs.swaps import swap_labels
+from lcwm.gibbs.sweeps import State, sweep
+from lcwm.model.gaussian import Gaussians
+from lcwm.model.incomplete import IncompleteRows
+
+__all__ = [
+    "Gaussians",
+    "IncompleteRows",
+    "Prior",
+    "State",
+    "component_statistics",
+    "initial_state",
+    "swap_labels",
+    "sweep",
+]

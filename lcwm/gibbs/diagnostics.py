@@ -1,0 +1,51 @@
+"""R-hat and effective sample size, on quantities that do not depend on labels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcwm._typing import Array
+from lcwm.gibbs.draws import Draws
+
+MAX_RHAT = 1.05
+MIN_ESS = 100
+FULL_SHARE = 0.05
+
+
+class Diagnosis(NamedTuple):
+    """The worst R-hat and ESS among some quantities."""
+
+    rhat: float
+    ess: float
+
+    def passes(self, wanted_ess: float = MIN_ESS) -> bool:
+        """Whether R-hat is under its limit and the ESS is reached. NaN fails both."""
+        return self.rhat < MAX_RHAT and self.ess >= wanted_ess
+
+
+def rhat_and_ess(traces: Array) -> tuple[Array, Array]:
+    """Rank-normalised split R-hat and bulk ESS, for traces of shape (chain, draw, k)."""
+    from arviz_stats.base import array_stats  # slow to import
+
+    n_chains, n_draws, n_quantities = traces.shape
+    if n_draws < 8:
+        return np.full(n_quantities, np.nan), np.full(n_quantities, np.nan)
+    halves = traces[:, n_draws % 2 :].reshape(2, -1, n_quantities) if n_chains == 1 else traces
+    with np.errstate(divide="ignore", invalid="ignore"):  # a trace may be constant
+        rhat = array_stats.rhat(halves, chain_axis=0, draw_axis=1)
+        return rhat, array_stats.ess(traces, chain_axis=0, draw_axis=1)
+
+
+def diagnose(draws: Draws) -> Diagnosis:
+    """Judge a run by each column's mean and standard deviation under the mixture.
+
+    Chains can split the same rows into components in different ways and still agree on
+    these, which are what analyses of the completed tables estimate.
+    """
+    rhat, ess = rhat_and_ess(np.concatenate(draws.moments(), axis=-1))
+    return Diagnosis(float(rhat.max()), float(ess.min()))
+
+
+def fills_up(counts: Array) -> bool:
+    """The paper's sign that G is too small: all G are occupied, in over 5% of the draws."""
+    return counts.shape[-1] > 1 and bool((counts > 0).all(axis=-1).mean() > FULL_SHARE)

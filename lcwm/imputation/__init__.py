@@ -1,0 +1,1 @@
+"""From a user's table to the sampler's matrix and back again."""

@@ -1,0 +1,33 @@
+"""The warnings that the package gives."""
+
+import inspect
+import warnings
+from pathlib import Path
+
+PACKAGE = str(Path(__file__).parents[1])
+
+
+class ImputationWarning(UserWarning):
+    """The tables were filled, but something about them needs attention."""
+
+
+class ConvergenceWarning(ImputationWarning):
+    """The chains have not run long enough, or had too few components to work with."""
+
+
+def warn(message: str, category: type[Warning] = ImputationWarning) -> None:
+    """Warn at the user's own line, however deep in the package the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_if_too_wide(n_rows: int, n_dims: int) -> bool:
+    """Warn, and return True, if the rows are too few to relate the columns to each other."""
+    if n_rows <= n_dims:
+        warn(
+            f"With {n_rows} rows for {n_dims} modelled dimensions, the prior dominates the "
+            "imputations. Leave out columns with exclude=[...], or add rows."
+        )
+    return n_rows <= n_dims

@@ -1,0 +1,81 @@
+"""Tell numbers, categories and everything else apart."""
+
+import re
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from lcwm._typing import Array
+
+MAX_LEVELS = 30
+NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
+TEXTUAL = {"string", "mixed", "mixed-integer"}
+MISSING_WORDS = frozenset(
+    ("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", ".", "-", "--", "–", "—", "?")
+)
+NUMBER_LIKE = re.compile(r"[-+−]?[$€£]?(?!0\d)(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%€]?")
+DATE_LIKE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
+
+
+def classify(series: pd.Series) -> Literal["number", "category", "other"]:
+    """Decide how a column is modelled. "other" is carried through."""
+    held = infer_dtype(series.dropna())
+    if held in NUMERIC:
+        return "number"
+    if held == "boolean":
+        return "category"
+    if held == "categorical":
+        return "category" if series.nunique() <= MAX_LEVELS else "other"
+    if held not in TEXTUAL or not series.dropna().map(pd.api.types.is_scalar).all():
+        return "other"
+    counts = series.dropna().astype(str).value_counts()
+    if all(DATE_LIKE.fullmatch(text.strip()) for text in counts.index):
+        return "other"
+    _refuse_numbers_as_text(series, counts)
+    repeats = len(counts) <= min(MAX_LEVELS, counts.sum() / 2)
+    return "category" if repeats else "other"
+
+
+def as_numbers(series: pd.Series) -> Array:
+    """A column of numbers as floats, with NaN for each kind of missing value."""
+    if series.notna().any() and infer_dtype(series.dropna()) not in NUMERIC:
+        raise ValueError(_text_message(series))
+    values = series.to_numpy(dtype=float, na_value=np.nan)
+    infinite = np.flatnonzero(np.isinf(values))
+    if len(infinite):
+        raise ValueError(
+            f"{describe_cell(series, infinite[0])}. Replace it with a number, or with NaN to "
+            "have it imputed."
+        )
+    return values
+
+
+def describe_cell(series: pd.Series, position: int) -> str:
+    """The start of a message about one cell."""
+    cell = series.iloc[position : position + 1]
+    return f"Column {series.name!r} has {cell.tolist()[0]!r} in row {cell.index.tolist()[0]!r}"
+
+
+def _refuse_numbers_as_text(series: pd.Series, counts: pd.Series) -> None:
+    """Taking "3,5" and "3,6" for unrelated categories would be a silent mistake."""
+    written = counts[[text.strip().lower() not in MISSING_WORDS for text in counts.index]]
+    numbers = np.array([bool(NUMBER_LIKE.fullmatch(t.strip())) for t in written.index], bool)
+    padded = any(re.fullmatch(r"0\d+", text) for text in written.index)  # codes, such as 007
+    if not padded and written[numbers].sum() > written.sum() / 2:
+        raise ValueError(_text_message(series))
+
+
+def _text_message(series: pd.Series) -> str:
+    present = series.notna().to_numpy()
+    texts = series.astype(str)
+    unreadable = pd.to_numeric(texts, errors="coerce").isna().to_numpy()
+    spaced = (texts != texts.str.strip()).to_numpy()
+    is_text = series.map(lambda cell: isinstance(cell, str)).to_numpy(dtype=bool)
+    suspicion = present * (1 + is_text + 2 * spaced + 4 * unreadable)
+    return (
+        f"{describe_cell(series, int(suspicion.argmax()))}: it holds numbers as text. Read the "
+        "file with lcwm.read_table, which converts them. If they are codes, use "
+        '.astype("category") or exclude=[...].'
+    )

@@ -1,0 +1,108 @@
+"""Rubin's rules."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtr, stdtrit
+
+
+def pool(estimates: ArrayLike, variances: ArrayLike, df_complete: float = np.inf) -> pd.DataFrame:
+    """Combine the analyses of m completed tables by Rubin's rules.
+
+    With Ū the mean of the variances and B the variance of the estimates, the total
+    variance is T = Ū + (1 + 1/m) B. The degrees of freedom are Barnard and Rubin's.
+
+    Parameters
+    ----------
+    estimates, variances : array (m,) or (m, k)
+        One row for each table. Variances are squared standard errors. The columns of a
+        DataFrame name the terms.
+    df_complete : float
+        The degrees of freedom that the analysis would have with nothing missing.
+
+    Returns
+    -------
+    DataFrame
+        One row for each term: ``estimate``, ``std_error``, ``df``, a 95% interval
+        (``ci_low``, ``ci_high``), the ``p_value`` against zero, and ``fmi``, the fraction
+        of missing information.
+    """
+    q, u = _by_term(estimates, variances)
+    if not df_complete > 0:
+        raise ValueError(f"df_complete must be positive, not {df_complete!r}.")
+    m, estimate = len(q), q.to_numpy().mean(axis=0)
+    between = (1 + 1 / m) * q.to_numpy().var(axis=0, ddof=1)
+    total = u.to_numpy().mean(axis=0) + between
+    share = np.divide(between, total, out=np.zeros_like(total), where=total > 0)  # λ
+    with np.errstate(divide="ignore", invalid="ignore"):  # λ may be exactly 0 or 1
+        inverse_df = share**2 / (m - 1)
+        if np.isfinite(df_complete):
+            inverse_df += (df_complete + 3) / ((df_complete + 1) * df_complete * (1 - share))
+        df, std_error = 1 / inverse_df, np.sqrt(total)
+        p_value = 2 * stdtr(df, -abs(estimate / std_error))
+    margin = stdtrit(df, 0.975) * std_error
+    columns = {
+        "estimate": estimate,
+        "std_error": std_error,
+        "df": df,
+        "ci_low": estimate - margin,
+        "ci_high": estimate + margin,
+        "p_value": p_value,
+        "fmi": share + (1 - share) * 2 / (df + 3),
+    }
+    return pd.DataFrame(columns, index=q.columns)
+
+
+def pool_fits(fits: list[Any]) -> pd.DataFrame:
+    """Pool statsmodels results, or ``(estimates, variances[, df_complete])`` tuples."""
+    estimates, variances, dfs = zip(*map(_read_fit, fits), strict=True)
+    if any(set(each.index) != set(estimates[0].index) for each in estimates):
+        raise ValueError(
+            "The analysis has different terms in different tables, so they cannot be pooled. "
+            "A rare category may be absent from some of them."
+        )
+    return pool(pd.DataFrame(list(estimates)), pd.DataFrame(list(variances)), min(dfs))
+
+
+def _read_fit(fit: Any) -> tuple[pd.Series, pd.Series, float]:
+    if hasattr(fit, "params") and hasattr(fit, "bse"):
+        fit = fit.params, fit.bse**2, getattr(fit, "df_resid", np.inf)
+    if not isinstance(fit, tuple) or len(fit) not in (2, 3):
+        raise ValueError(
+            "The analysis must return a fitted statsmodels result (call .fit()), or a tuple "
+            f"(estimates, variances), not a {type(fit).__name__}."
+        )
+    estimates, variances = _flat(fit[0]), _flat(fit[1])
+    if not isinstance(fit[1], pd.Series | pd.DataFrame) and len(variances) == len(estimates):
+        variances.index = estimates.index
+    return estimates, variances, fit[2] if len(fit) == 3 else np.inf
+
+
+def _flat(values: Any) -> pd.Series:
+    if isinstance(values, pd.DataFrame):  # a multinomial model has a column for each outcome
+        return values.unstack()
+    return values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
+
+
+def _by_term(estimates: Any, variances: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if np.shape(estimates) != np.shape(variances) or np.ndim(estimates) not in (1, 2):
+        raise ValueError(
+            "estimates and variances must both have shape (m,) or (m, k), not "
+            f"{np.shape(estimates)} and {np.shape(variances)}."
+        )
+    q, u = pd.DataFrame(estimates).astype(float), pd.DataFrame(variances).astype(float)
+    if q.columns.is_unique and set(q.columns) == set(u.columns):
+        u = u[q.columns]
+    if len(q) < 2:
+        raise ValueError("Pooling needs at least two completed tables: use m of 2 or more.")
+    usable = np.isfinite(q.to_numpy()) & np.isfinite(u.to_numpy()) & (u.to_numpy() >= 0)
+    if not usable.all():
+        table, term = np.argwhere(~usable)[0]
+        raise ValueError(
+            f"Term {q.columns.tolist()[term]!r} of table {table} has the estimate "
+            f"{q.iat[table, term]} and the variance {u.iat[table, term]}. Both must be "
+            "finite, and the variance must not be negative."
+        )
+    return q, u

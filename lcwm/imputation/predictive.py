@@ -1,0 +1,95 @@
+"""Draws and means for the holes of a standardised matrix, given one fitted mixture."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import softmax
+
+from lcwm._typing import Array
+from lcwm.gibbs.conditionals import draw_missing
+from lcwm.model.gaussian import Gaussians, draw_categories
+from lcwm.model.incomplete import IncompleteRows, conditional_values, observed_log_densities
+
+REDRAWS = 20
+TRUNCATED_PASSES = 5
+
+
+def predictive_mean(data: IncompleteRows, log_weights: Array, components: Gaussians) -> Array:
+    """E[w_M | w_O] = Σ_g p(z = g | w_O) E[w_M | w_O, z = g], as a completed matrix."""
+    completed = data.values.copy()
+    one_by_one = Gaussians(components.means[:, None], components.factors[:, None])
+    for block in data.blocks_with_holes:
+        log_odds = log_weights[:, None] + observed_log_densities(block, components)
+        means = conditional_values(block, one_by_one, np.zeros(log_odds.shape, int), noise=0.0)
+        completed[block.rows, block.holes] = (softmax(log_odds, axis=0)[:, None] * means).sum(0)
+    return completed
+
+
+def draw_tilted_labels(
+    data: IncompleteRows, log_weights: Array, components: Gaussians, tilts: Array, rng: Generator
+) -> Array:
+    """Draw z from p(z | w_O) · exp(Σ_{j missing} t_j μ_gj). With t = 0 this assumes MAR."""
+    labels = np.empty(len(data), dtype=int)
+    # An empty component's mean is a prior draw, and the exponential would favour wild ones.
+    pulls = components.means.clip(-3, 3) * tilts
+    for block in data.blocks:
+        log_odds = log_weights[:, None] + observed_log_densities(block, components)
+        labels[block.rows], _ = draw_categories(log_odds + pulls[:, block.holes].sum(axis=1), rng)
+    return labels
+
+
+def draw_within(
+    data: IncompleteRows,
+    labels: Array,
+    components: Gaussians,
+    lower: Array,
+    upper: Array,
+    rng: Generator,
+) -> Array:
+    """Draw the holes from each row's component, truncated to the limits.
+
+    A row that falls outside is drawn again, so nothing piles up on a bound.
+    """
+    completed = draw_missing(data, labels, components, rng)
+    rows = np.arange(len(data))
+    for attempt in range(REDRAWS + 1):
+        outside = (completed[rows] < lower) | (completed[rows] > upper)
+        rows = rows[(outside & data.missing[rows]).any(axis=1)]
+        if len(rows) == 0 or attempt == REDRAWS:
+            break
+        again = IncompleteRows(data.values[rows])
+        completed[rows] = draw_missing(again, labels[rows], components, rng)
+    if len(rows):
+        stubborn = completed[rows], data.missing[rows], labels[rows]
+        completed[rows] = _draw_cell_by_cell(*stubborn, components, lower, upper, rng)
+    return completed
+
+
+def predict_from_rest(
+    completed: Array, labels: Array, components: Gaussians, dimensions: slice
+) -> Array:
+    """E[w_J | w_−J, z] = w_J − Λ_JJ⁻¹ (Λ(w − μ))_J, for the dimensions J of one column."""
+    precisions = components.precisions[:, dimensions]
+    slopes = np.linalg.solve(precisions[:, :, dimensions], precisions)
+    residuals = completed - components.means[labels]
+    return completed[:, dimensions] - np.einsum("njd,nd->nj", slopes[labels], residuals)
+
+
+def _draw_cell_by_cell(
+    completed: Array,
+    missing: Array,
+    labels: Array,
+    components: Gaussians,
+    lower: Array,
+    upper: Array,
+    rng: Generator,
+) -> Array:
+    """Gibbs steps with truncated normals, for rows whose mass is nearly all out of bounds."""
+    from scipy.stats import truncnorm
+
+    for j in np.tile(np.flatnonzero(missing.any(axis=0)), TRUNCATED_PASSES):
+        rows = missing[:, j]
+        mean = predict_from_rest(completed[rows], labels[rows], components, slice(j, j + 1))[:, 0]
+        sd = components.precisions[labels[rows], j, j] ** -0.5
+        ends = (lower[j] - mean) / sd, (upper[j] - mean) / sd
+        completed[rows, j] = truncnorm.rvs(*ends, mean, sd, random_state=rng)
+    return completed

@@ -1,0 +1,56 @@
+"""Take a DataFrame or an array in, and give the same kind of thing back."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_float_dtype, is_integer_dtype
+from sklearn.utils import check_array
+
+from lcwm._typing import Array
+from lcwm.imputation import limits
+
+Fills: TypeAlias = dict[int, Array]  # column position → the values for its holes, top down
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """View the input as a DataFrame. An array's columns are labelled 0, 1, ..."""
+    if isinstance(data, pd.Series):
+        raise ValueError("Pass a table, not a Series: use series.to_frame().")
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise ValueError("Pass a table, not a file name: use lcwm.read_table(path).")
+    if len(getattr(data, "shape", ())) == 2:
+        limits.check_cells(*data.shape)
+    if isinstance(data, pd.DataFrame):
+        if data.empty:
+            raise ValueError(f"The table is empty: its shape is {data.shape}.")
+        return data
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(float).filled(np.nan)
+    return pd.DataFrame(check_array(data, dtype=[np.float64, np.float32], ensure_all_finite=False))
+
+
+def fill(frame: pd.DataFrame, fills: Fills) -> pd.DataFrame:
+    """A copy of the table, with values put into its holes by position."""
+    filled = frame.copy()
+    for j, values in fills.items():
+        filled.isetitem(j, _fill_column(frame.iloc[:, j], values))
+    return filled
+
+
+def _fill_column(series: pd.Series, values: Array) -> Any:
+    """Keep the column's dtype wherever it can hold the new values."""
+    holes, dtype = series.isna().to_numpy(), series.dtype
+    are_numbers = values.dtype.kind in "fiu"
+    if isinstance(dtype, pd.CategoricalDtype):
+        new = [level for level in pd.unique(values) if level not in dtype.categories]
+        dtype = pd.CategoricalDtype([*dtype.categories, *new], dtype.ordered) if new else dtype
+    elif isinstance(dtype, pd.SparseDtype):
+        dtype = dtype.subtype
+    elif holes.all() and not (are_numbers and is_float_dtype(dtype)):
+        return pd.Series(values).infer_objects().array  # an empty column's dtype is an accident
+    elif is_integer_dtype(dtype) and are_numbers and (values != values.round()).any():
+        dtype = pd.Float64Dtype()
+    column = series.astype(dtype).array.copy()
+    column[holes] = pd.Series(values, dtype=values.dtype).astype(dtype).array
+    return pd.Series(column, index=series.index, dtype=dtype)

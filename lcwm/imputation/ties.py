@@ -1,0 +1,30 @@
+"""Keep the likelihood bounded.
+
+A component can collapse onto a repeated value, or onto an exact linear relation between
+columns, and take δ to zero with it. A little noise, added before the fit, prevents both.
+The noise never reaches the completed tables.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from lcwm._typing import Array
+from lcwm.imputation.columns import typical_spread
+
+TIE_NOISE = 0.25  # ±2 standard deviations then span one step of the recording resolution
+FLOOR_NOISE = 1e-4
+
+
+def spread_ties(matrix: Array, rng: Generator) -> Array:
+    """Spread tied values over their column's resolution, the median gap between values."""
+    spread = matrix.copy()
+    for column in spread.T:
+        observed = ~np.isnan(column)
+        distinct, index, counts = np.unique(
+            column[observed], return_inverse=True, return_counts=True
+        )
+        if len(distinct) > 1:
+            floor = FLOOR_NOISE * typical_spread(distinct)
+            tied = max(TIE_NOISE * np.median(np.diff(distinct)), floor)
+            column[observed] += rng.normal(0, np.where(counts[index] > 1, tied, floor))
+    return spread

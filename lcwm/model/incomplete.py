@@ -1,0 +1,121 @@
+"""Gaussians seen through rows with holes.
+
+Write O for a row's observed coordinates, M for its missing ones, and w⁰ for the row with
+zeros in its holes. With Λ = Σ⁻¹ and the gradient r = Λ(w⁰ − μ),
+
+    w_M | w_O ~ N(−Λ_MM⁻¹ r_M, Λ_MM⁻¹).
+
+Only the small matrix Λ_MM is factorised, and its size depends on how many cells a row
+misses, not on which. So rows go into blocks by that count, whatever their patterns.
+"""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from lcwm._typing import Array
+from lcwm.model import triangular
+from lcwm.model.gaussian import LOG_2PI, Gaussians
+
+CELLS_PER_BLOCK = 12_000  # small enough that a block's temporaries stay in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Rows that each miss k cells.
+
+    Attributes
+    ----------
+    rows : array (n,)
+        Their positions in the table.
+    values : array (n, D)
+        w⁰, the rows with zeros in their holes.
+    holes : array (k, n)
+        Each row's missing columns; (k, 1) when all rows miss the same ones.
+    """
+
+    rows: Array
+    values: Array
+    holes: Array
+
+
+class IncompleteRows:
+    """A float matrix (n, D) with NaN in its holes, cut into blocks once for many sweeps."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = np.asarray(values, dtype=float)
+        if self.values.ndim != 2 or np.isinf(self.values).any():
+            raise ValueError("values must be a matrix of finite numbers, with NaN for holes.")
+        self.missing = np.isnan(self.values)
+        self.blocks = [self._block(rows) for rows in self._group_rows()]
+        self.blocks_with_holes = [block for block in self.blocks if len(block.holes)]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def _group_rows(self) -> list[Array]:
+        counts = self.missing.sum(axis=1)
+        # Sorting by pattern too lets a common pattern fill whole blocks.
+        order = np.lexsort([*np.packbits(self.missing, axis=1).T, counts])
+        groups = np.split(order, np.flatnonzero(np.diff(counts[order])) + 1)
+        size = max(CELLS_PER_BLOCK // max(self.values.shape[1], 1), 1)
+        return [rows[i : i + size] for rows in groups for i in range(0, len(rows), size)]
+
+    def _block(self, rows: Array) -> Block:
+        missing = self.missing[rows]
+        patterns = missing[:1] if (missing == missing[0]).all() else missing
+        holes = patterns.nonzero()[1].reshape(len(patterns), -1).T
+        values = np.asfortranarray(np.where(missing, 0.0, self.values[rows]))
+        return Block(rows, values, np.ascontiguousarray(holes))
+
+
+def observed_log_densities(block: Block, components: Gaussians) -> Array:
+    """log p(w_O | z = g) for each component and row, as (..., G, n).
+
+    p(w_O) = p(w_O, w_M) / p(w_M | w_O) holds at any w_M, so take w_M = 0.
+    """
+    log_joint = components.log_densities(block.values)
+    n_holes, (n_rows, n_dims) = len(block.holes), block.values.shape
+    if n_holes == 0:
+        return log_joint
+    gradients = components.apply_to_residuals(components.precisions, block.values)
+    gradients = _take(gradients, block.holes * n_rows + np.arange(n_rows))  # r_M
+    pairs = block.holes[:, None] * n_dims + block.holes
+    factors = triangular.cholesky(_take(components.precisions, pairs))  # of Λ_MM
+    whitened = triangular.solve(factors, gradients)
+    log_peaks = np.log(factors.diagonal(0, -3, -2)).sum(-1) - n_holes * LOG_2PI / 2
+    return log_joint - log_peaks + np.einsum("...kn,...kn->...n", whitened, whitened) / 2
+
+
+def conditional_values(
+    block: Block, components: Gaussians, labels: Array, noise: Array | float
+) -> Array:
+    """Values for the holes, from the component that each row's label names.
+
+    With Λ_MM = C Cᵀ, this is w_M = C⁻ᵀ (noise − C⁻¹ r_M): a draw if ``noise`` is standard
+    normal, and the conditional mean if it is zero. ``labels`` is (..., n) and the result
+    is (..., k, n).
+    """
+    n_components, n_dims = components.means.shape[-2:]
+    chosen = flatten_labels(labels, n_components)
+    hole_rows = chosen[..., None, :] * n_dims + block.holes  # rows M of each chosen Λ
+    precisions = components.precisions.reshape(-1, n_dims)
+    residuals = block.values - components.means.reshape(-1, n_dims).take(chosen, axis=0)
+    gradients = np.einsum("...knd,...nd->...kn", precisions.take(hole_rows, axis=0), residuals)
+    pairs = hole_rows[..., None, :] * n_dims + block.holes
+    factors = triangular.cholesky(precisions.take(pairs))
+    return triangular.solve_transposed(factors, noise - triangular.solve(factors, gradients))
+
+
+def flatten_labels(labels: Array, n_components: int) -> Array:
+    """Number the components straight through the leading axes: g of chain c is cG + g."""
+    batch = labels.shape[:-1]
+    if not batch:
+        return labels.astype(np.intp)
+    return labels + np.arange(0, prod(batch) * n_components, n_components).reshape(*batch, 1)
+
+
+def _take(matrices: Array, positions: Array) -> Array:
+    """Pick the same entries, numbered row by row, out of each matrix of a stack."""
+    return matrices.reshape(*matrices.shape[:-2], -1).take(positions, axis=-1)

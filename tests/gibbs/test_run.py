@@ -1,0 +1,117 @@
+"""How long a run is, how many components it has, and what it reports."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info
+
+import lcwm
+from lcwm import ConvergenceWarning, LCWMImputer
+from lcwm.gibbs import chains, run
+from lcwm.gibbs.diagnostics import rhat_and_ess
+from tests.helpers import with_holes
+
+
+def clusters(n_clusters, n_rows):
+    rng = np.random.default_rng(0)
+    centres = np.array(list(np.ndindex(4, 4)))[np.arange(n_rows) % n_clusters]
+    return with_holes(centres * 30 + rng.normal(size=(n_rows, 2)), 0.02)
+
+
+def test_auto_raises_g_only_when_it_fills_up():
+    prior = lcwm.Prior(mean_strength=0.001)
+    assert LCWMImputer(random_state=0).fit(clusters(2, 200)).posterior_.n_components == 10
+    posterior = LCWMImputer(prior=prior, random_state=0).fit(clusters(16, 800)).posterior_
+    assert posterior.n_components > 10
+    assert np.median(posterior.occupied) > 10
+
+
+@pytest.mark.parametrize("n_components", [2, "auto"], ids=["fixed", "at the cap"])
+def test_a_full_mixture_is_reported(n_components, monkeypatch):
+    monkeypatch.setattr(run, "AUTO_COMPONENTS", (2,))
+    with pytest.warns(ConvergenceWarning, match="All 2 components are occupied"):
+        model = LCWMImputer(n_components, random_state=0).fit(clusters(2, 200))
+    assert "fill up" in repr(model.posterior_)
+
+
+@pytest.mark.parametrize("n_draws", [1, 10])
+def test_a_short_run_says_what_to_raise(n_draws):
+    with pytest.warns(ConvergenceWarning, match="Raise n_burn, and n_draws") as caught:
+        model = LCWMImputer(n_burn=0, n_draws=n_draws, random_state=0).fit(clusters(2, 200))
+    assert not model.posterior_.converged
+    assert caught[0].filename == __file__
+
+
+def test_target_ess_extends_a_run_up_to_its_cap(monkeypatch):
+    model = LCWMImputer(n_draws=50, target_ess=1200, random_state=0)
+    assert model.fit(clusters(2, 100)).posterior_.diagnostics()["ess"].min() >= 1200
+    monkeypatch.setattr(run, "MAX_TARGET_DRAWS", 120)
+    with pytest.warns(ConvergenceWarning, match="wanted 1200"):
+        assert model.fit(clusters(2, 100)).posterior_.n_draws == 120
+
+
+def test_diagnostics_match_an_autoregression():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(4, 5000, 1))
+    for t in range(1, 5000):
+        x[:, t] += 0.6 * x[:, t - 1]
+    rhat, ess = rhat_and_ess(x)
+    assert rhat < 1.01
+    assert_allclose(ess, 20_000 * (1 - 0.6) / (1 + 0.6), rtol=0.15)
+    assert rhat_and_ess(x + np.arange(4)[:, None, None])[0] > 1.2
+    assert rhat_and_ess(x[:1] + np.linspace(0, 5, 5000)[:, None])[0] > 1.2
+
+
+def test_a_large_table_burns_in_on_a_sample_but_is_fitted_whole(monkeypatch):
+    monkeypatch.setattr(run, "PILOT_ROWS", 100)
+    table = np.random.default_rng(0).normal(size=(2500, 1))
+    means = LCWMImputer(1, random_state=0).fit(table).posterior_.means
+    assert_allclose(means.std(), 1 / 50, rtol=0.15)
+
+
+def test_the_progress_bar_can_be_forced_or_silenced(capsys):
+    LCWMImputer(1, progress=False).fit(clusters(1, 50))
+    assert capsys.readouterr().err == ""
+    LCWMImputer(1, progress=True).fit(clusters(1, 50))
+    assert "Gibbs sampling" in capsys.readouterr().err
+
+
+def test_an_interrupt_leaves_the_model_and_the_threads_as_they_were(monkeypatch):
+    table = clusters(2, 100)
+    model = LCWMImputer(random_state=0, progress=True).fit(table)
+    before, threads = model.transform(table), threadpool_info()
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setitem(chains.SWEEPS, "exact", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            model.fit(table[:, :1] + 5)
+    assert threadpool_info() == threads
+    assert_array_equal(model.transform(table), before)
+    assert_array_equal(model.fit(table).transform(table), before)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"n_components": 0},
+        {"n_components": "many"},
+        {"algorithm": "fast"},
+        {"n_chains": 1.5},
+        {"n_burn": -1},
+        {"n_draws": None},
+        {"target_ess": 0},
+        {"prior": {}},
+        {"progress": "yes"},
+        {"random_state": "seed"},
+        {"m": 0},
+        {"method": "mean"},
+        {"n_compnents": 3},
+    ],
+    ids=str,
+)
+def test_bad_settings_are_named(bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        lcwm.impute(clusters(2, 50), **bad)
