@@ -1,5 +1,11 @@
 """Multiple imputation with a Bayesian Gaussian mixture, read as a cluster-weighted model."""
 
+from importlib import import_module
+from types import ModuleType
+
+from lcwm.checks.auxiliary import rank_auxiliary
+from lcwm.checks.departures import Sensitivity, sensitivity
+from lcwm.checks.overimputation import Overimputation, overimpute
 from lcwm.gibbs import Prior
 from lcwm.imputation.alerts import ConvergenceWarning, ImputationWarning
 from lcwm.imputation.estimator import LCWMImputer
@@ -8,6 +14,7 @@ from lcwm.imputation.pooling import pool
 from lcwm.imputation.posterior import Posterior
 from lcwm.imputation.result import Imputations
 from lcwm.model import FMM, LCWM, MRM
+from lcwm.reading import read_table
 
 __version__ = "0.1.0"
 
@@ -19,8 +26,21 @@ __all__ = [
     "ImputationWarning",
     "Imputations",
     "LCWMImputer",
+    "Overimputation",
     "Posterior",
     "Prior",
+    "Sensitivity",
     "impute",
+    "overimpute",
     "pool",
+    "rank_auxiliary",
+    "read_table",
+    "sensitivity",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load the teaching modules on first use, so that imputing needs no matplotlib."""
+    if name in ("datasets", "metrics", "missingness", "plots", "studies", "widgets"):
+        return import_module(f"lcwm.{name}")
+    raise AttributeError(f"module 'lcwm' has no attribute {name!r}")

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pandas.testing import assert_series_equal
 
 from lcwm import FMM
 
@@ -38,3 +40,20 @@ def reference_data(name):
     if not path.exists():
         pytest.skip(f"{name} is not beside this checkout")
     return path
+
+
+def line(n=100, seed=0):
+    """x = 1..n and y = 2x + N(0, 1)."""
+    x = np.arange(1.0, n + 1)
+    return pd.DataFrame({"x": x, "y": 2 * x + np.random.default_rng(seed).normal(size=n)})
+
+
+def assert_promise(table, completed, carried=()):
+    """The same shape, labels, dtypes and observed cells, and no hole in a modelled column."""
+    assert completed.index.equals(table.index)
+    assert completed.columns.equals(table.columns)
+    for j, label in enumerate(table.columns):
+        before, after = table.iloc[:, j], completed.iloc[:, j]
+        seen = before.notna().to_numpy()
+        assert_series_equal(after[seen], before[seen], check_exact=True)
+        assert after.isna().sum() == (before.isna().sum() if label in carried else 0)

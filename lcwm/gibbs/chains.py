@@ -1,14 +1,12 @@
 """Run several chains side by side, through joblib."""
 
-from contextlib import AbstractContextManager
-from functools import cache
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 from numpy.random import Generator
-from threadpoolctl import ThreadpoolController
 
+from lcwm._parallel import one_thread
 from lcwm._typing import Array
 from lcwm.gibbs.draws import Draws
 from lcwm.gibbs.prior import Prior
@@ -41,7 +39,7 @@ class Chains:
         self.data, self.prior, self.algorithm = data, prior, algorithm
         sizes = [n_chains] if data.values.size <= BATCHED_CELLS else [1] * n_chains
         self.n_jobs, self.bar = n_jobs, bar
-        with one_blas_thread():
+        with one_thread():
             self.groups = [
                 (initial_state(data, n_components, prior, child, size), child)
                 for size, child in zip(sizes, rng.spawn(len(sizes)), strict=True)
@@ -55,7 +53,7 @@ class Chains:
     def move_to(self, data: IncompleteRows) -> None:
         """Carry on from the present parameters, with other rows."""
         self.data = data
-        with one_blas_thread():
+        with one_thread():
             self.groups = [(move_to(state, data, rng), rng) for state, rng in self.groups]
 
     def discard(self, n_sweeps: int) -> None:
@@ -92,19 +90,9 @@ def _run(
     keep: bool,
 ) -> tuple[State, Generator, Draws | None]:
     kept = []
-    with one_blas_thread(), np.errstate(invalid="raise"):
+    with one_thread(), np.errstate(invalid="raise"):
         for _ in range(n_sweeps):
             state = SWEEPS[algorithm](state, data, prior, rng)
             if keep:
                 kept.append(Draws.of(state))
     return state, rng, Draws.join(kept, axis=1) if keep else None
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread: the matrices are small, and workers must not compete."""
-    return _thread_pools().limit(limits=1)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()  # finding the libraries takes milliseconds, so do it once

@@ -115,6 +115,8 @@ def _draw_until_converged(chains: Chains, plan: Plan) -> Draws:
     draws = chains.draw(plan.first_draws(n_cells))
     cap = plan.most_draws(n_cells, n_dims, draws.counts.shape[-1])
     wanted_ess = max(MIN_ESS, plan.n_tables, plan.target_ess or 0)
+    if len(chains.data) <= n_dims and plan.target_ess is None:
+        return draws  # the prior dominates, and more sweeps would only describe it better
     while draws.n_draws < cap and not diagnose(draws).passes(wanted_ess):
         draws = _extend(draws, chains, min(2 * draws.n_draws, cap))
     return draws

@@ -2,7 +2,9 @@
 
 import inspect
 import warnings
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
 PACKAGE = str(Path(__file__).parents[1])
 
@@ -31,3 +33,8 @@ def warn_if_too_wide(n_rows: int, n_dims: int) -> bool:
             "imputations. Leave out columns with exclude=[...], or add rows."
         )
     return n_rows <= n_dims
+
+
+def unchecked_convergence() -> AbstractContextManager[Any]:
+    """Hide convergence warnings, where a run is short on purpose or is one of hundreds."""
+    return warnings.catch_warnings(action="ignore", category=ConvergenceWarning)

@@ -73,9 +73,10 @@ def component_donors(
         source = np.arange(len(data))
         for g in np.unique(labels[missing]):
             takers, givers = missing & (labels == g), np.flatnonzero(~missing & (labels == g))
-            if len(givers) == 0:  # nobody in the component has this column, so look outside it
-                givers = np.flatnonzero(~missing)
-            source[takers] = givers[match(predicted[givers], predicted[takers], rng)]
+            looks = predicted
+            if len(givers) < N_DONORS:  # too few to choose from: take real values near the draw
+                givers, looks = np.flatnonzero(~missing), completed[:, column]
+            source[takers] = givers[match(looks[givers], looks[takers], rng)]
         completed[:, column] = completed[source, column]
         donors.append(source[missing])
     return donors

@@ -144,8 +144,9 @@ class LCWMImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         for draw in self._draws_for_tables(m):
             completed = data.values
             if draw is not None:
-                labels = draw_tilted_labels(data, *draw, tilts, rng)
-                completed = draw_within(data, labels, draw[1], lower, upper, rng) + shifts
+                log_weights, components = draw
+                labels = draw_tilted_labels(data, log_weights, components, tilts, rng)
+                completed = draw_within(data, labels, components, lower, upper, rng) + shifts
             fills.append(_moved(encoding.decode(completed, missing), positions))
         return Imputations(frame, fills, "cwm", self, as_arrays=not isinstance(X, pd.DataFrame))
 
@@ -168,7 +169,7 @@ class LCWMImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         # Nothing is stored until the run is over, so an interrupt leaves no half-fitted model.
         self._encoding, self.posterior_ = encoding, posterior
         self._has_labels, self.n_features_in_ = isinstance(X, pd.DataFrame), frame.shape[1]
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(label, str) for label in frame.columns):
             self.feature_names_in_ = frame.columns.to_numpy(dtype=object)
         return self

@@ -174,7 +174,7 @@ class Posterior:
     def _spaced(self, count: int) -> list[tuple[Array, Gaussians]]:
         """``count`` draws spread evenly through all chains, as far apart as they can be."""
         positions = (np.arange(1, count + 1) * len(self)) // count - 1
-        return [self._standardised(position) for position in positions]
+        return [self._standardised(position) for position in positions.tolist()]
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:

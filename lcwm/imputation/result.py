@@ -48,6 +48,11 @@ class Imputations(Sequence[Any]):
         """A copy of the table that was imputed, holes included."""
         return self._frame.copy()
 
+    @property
+    def imputed_columns(self) -> list[Hashable]:
+        """The columns in which holes were filled."""
+        return self._frame.columns[sorted(self._fills[0])].tolist()
+
     def draws(self, column: Hashable) -> pd.DataFrame:
         """One column's imputed values: a row for each hole, a column for each table."""
         j = find_columns(self._frame, [column], "column")[0]

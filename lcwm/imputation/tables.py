@@ -26,7 +26,7 @@ def as_frame(data: Any) -> pd.DataFrame:
             raise ValueError(f"The table is empty: its shape is {data.shape}.")
         return data
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     return pd.DataFrame(check_array(data, dtype=[np.float64, np.float32], ensure_all_finite=False))
 
 
@@ -54,3 +54,14 @@ def _fill_column(series: pd.Series, values: Array) -> Any:
     column = series.astype(dtype).array.copy()
     column[holes] = pd.Series(values, dtype=values.dtype).astype(dtype).array
     return pd.Series(column, index=series.index, dtype=dtype)
+
+
+def hide(frame: pd.DataFrame, holes: Array) -> pd.DataFrame:
+    """A copy of the table with new holes. Integers and booleans take their nullable dtypes."""
+    hidden = frame.copy()
+    for j in np.flatnonzero(holes.any(axis=0)):
+        column = frame.iloc[:, j]
+        if column.dtype.kind in "iub":
+            column = column.convert_dtypes()
+        hidden.isetitem(j, column.mask(holes[:, j]))
+    return hidden

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from lcwm._arguments import as_generator
 from lcwm._typing import Array, Seed
@@ -35,7 +35,7 @@ class FMM:
 
     def log_density(self, w: ArrayLike) -> Array:
         """log p(w), one value for each point."""
-        return logsumexp(self._log_terms(w), axis=1)
+        return _log_sum(self._log_terms(w))
 
     def responsibilities(self, w: ArrayLike) -> Array:
         """p(Z = g | w) ∝ α_g φ(w; μ_g, Σ_g), as (n, G)."""
@@ -108,7 +108,7 @@ class MRM:
 
     def log_density(self, x: ArrayLike, y: ArrayLike) -> Array:
         """log p(y | x), one value for each point."""
-        return logsumexp(_log(self.weights) + self._log_components(x, y), axis=1)
+        return _log_sum(_log(self.weights) + self._log_components(x, y))
 
     def responsibilities(self, x: ArrayLike, y: ArrayLike) -> Array:
         """p(Z = g | x, y) ∝ α_g φ(y; B_gᵀx + b_g, Σ̃_g), as (n, G)."""
@@ -170,7 +170,7 @@ class LCWM:
     def log_density(self, x: ArrayLike, y: ArrayLike) -> Array:
         """log p(x, y), one value for each point."""
         terms = self._inputs()._log_terms(x) + self._regressions()._log_components(x, y)
-        return logsumexp(terms, axis=1)
+        return _log_sum(terms)
 
     def responsibilities(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
         """p(Z | x, y), or p(Z | x) when y is not given, as (n, G)."""
@@ -276,3 +276,9 @@ def _noise(covariances: Array, labels: Array, rng: np.random.Generator) -> Array
 def _log(weights: Array) -> Array:
     with np.errstate(divide="ignore"):  # a weight of zero is allowed
         return np.log(weights)
+
+
+def _log_sum(log_terms: Array) -> Array:
+    """log Σ_g exp(log_terms[i, g]), without overflow."""
+    largest = log_terms.max(axis=1)
+    return largest + np.log(np.exp(log_terms - largest[:, None]).sum(axis=1))

@@ -93,7 +93,7 @@ def test_covariances_and_means(u, rng, g):
     one.z = np.zeros(len(one.w), int)
 
     def moved(mu, sigma, step):
-        a = np.eye(2) + [[step[2], 0], [step[3], step[4]]]
+        a = np.array([[1 + step[2], 0], [step[3], 1 + step[4]]])
         state = replace(one, mu=[mu + step[:2]], sigma=[a @ sigma @ a.T])
         return log_joint(state) + 3 * np.log(np.linalg.det(a))  # the Jacobian is |A|^(D+1)
 

@@ -1,0 +1,51 @@
+"""Repeat an experiment through joblib, with the same result for any number of workers."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs
+from numpy.random import Generator
+from threadpoolctl import ThreadpoolController
+
+from lcwm._arguments import as_generator
+from lcwm._progress import progress_bar
+from lcwm._typing import Seed
+
+T = TypeVar("T")
+
+
+def replicate(
+    experiment: Callable[[Generator], T],
+    n_replicates: int,
+    random_state: Seed,
+    n_jobs: int | None,
+    progress: bool | str,
+) -> list[T]:
+    """Call ``experiment(rng)`` many times, each with a generator of its own."""
+    generators = as_generator(random_state).spawn(n_replicates)
+    results: list[T] = []
+    with progress_bar(progress, "Replicates", "set", n_replicates) as bar, Parallel(n_jobs) as run:
+        # In rounds, because joblib's Dask backend cannot hand results back one at a time.
+        size = max(2 * effective_n_jobs(n_jobs), n_replicates // 50)
+        for start in range(0, n_replicates, size):
+            batch = generators[start : start + size]
+            results += run(delayed(_on_one_thread)(experiment, rng) for rng in batch)
+            bar.update(len(batch))
+    return results
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread: the matrices are small, and workers must not compete."""
+    return _thread_pools().limit(limits=1)
+
+
+def _on_one_thread(experiment: Callable[[Generator], T], rng: Generator) -> T:
+    with one_thread():
+        return experiment(rng)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()  # finding the libraries takes milliseconds, so do it once

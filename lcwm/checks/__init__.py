@@ -1,0 +1,1 @@
+"""Questions to ask of an imputation: is it calibrated, what informs it, and what if not MAR?"""

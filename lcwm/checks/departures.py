@@ -1,0 +1,91 @@
+"""How far must the data depart from MAR before a conclusion changes?"""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcwm._arguments import as_generator
+from lcwm._typing import Seed
+from lcwm.imputation.result import Imputations
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """The result of :func:`sensitivity`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The pooled result for the term, with one row for each shift or tilt.
+    term : hashable
+    null : float
+    """
+
+    table: pd.DataFrame
+    term: Hashable
+    null: float
+
+    @property
+    def tipping_point(self) -> float | None:
+        """The smallest departure at which an end of the 95% interval crosses ``null``.
+
+        It is interpolated between the values tried, and is None if no end crosses.
+        """
+        x, crossings = self.table.index.to_numpy(dtype=float), []
+        for end in ("ci_low", "ci_high"):
+            y = self.table[end].to_numpy() - self.null
+            for i in np.flatnonzero((y[:-1] > 0) != (y[1:] > 0)):
+                crossings.append(float(x[i] - y[i] * (x[i + 1] - x[i]) / (y[i + 1] - y[i])))
+        return min(crossings, key=abs, default=None)
+
+    def __repr__(self) -> str:
+        return f"{self._caption()}\n{self.table.to_string(float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(float_format="{:.4g}".format, border=0)
+        return f"<p>{self._caption()}</p>{table}"
+
+    def _caption(self) -> str:
+        point = "none in this range" if self.tipping_point is None else f"{self.tipping_point:.3g}"
+        return f"Tipping point against {self.null:g}: {point}."
+
+
+def sensitivity(
+    result: Imputations,
+    analysis: Callable[[Any], Any],
+    column: Hashable,
+    *,
+    shift: Iterable[float] | None = None,
+    tilt: Iterable[float] | None = None,
+    term: Hashable | None = None,
+    null: float = 0.0,
+    random_state: Seed = None,
+) -> Sensitivity:
+    """Repeat a pooled analysis as the imputations of one column depart further from MAR.
+
+    Give the values to try for either ``shift`` or ``tilt``; :meth:`LCWMImputer.sample`
+    defines both. ``analysis`` is as in :meth:`Imputations.pool`. ``term`` picks a row of
+    its result, and ``null`` is the value that the interval is compared with. The model is
+    not fitted again, and every step uses the same random numbers.
+    """
+    if (shift is None) == (tilt is None):
+        raise ValueError("Give the values to try for either shift or tilt, and not both.")
+    if result.method.endswith("pmm"):
+        raise ValueError(f'{result.method} copies observed values. Impute with method="cwm".')
+    result.draws(column)  # raises if nothing was imputed there
+    kind, values = ("shift", shift) if tilt is None else ("tilt", tilt)
+    data = result.data.to_numpy() if result._as_arrays else result.data
+    seed, rows = int(as_generator(random_state).integers(2**32)), {}
+    for value in np.unique(np.array(values, dtype=float)):
+        pooled = result.model.sample(data, len(result), seed, **{kind: {column: value}}).pool(
+            analysis
+        )
+        if term is None and len(pooled) == 1:
+            term = pooled.index[0]
+        if term not in pooled.index:
+            raise ValueError(f"term must be one of {pooled.index.tolist()}, not {term!r}.")
+        rows[value] = pooled.loc[term]
+    return Sensitivity(pd.DataFrame(rows).T.rename_axis(f"{kind} of {column}"), term, null)

@@ -1,0 +1,5 @@
+"""Read CSV, TSV and xlsx files as people save them."""
+
+from lcwm.reading.table import read_table
+
+__all__ = ["read_table"]
