@@ -27,6 +27,25 @@ TASKS = {
         [["-c", BUILD_BOOK, "build", ".", "--all", "--warningiserror", "--keep-going"]],
     ),
     "test": ("run every test", [["-m", "pytest"]]),
+    "references": (
+        "refresh the chapter outputs that the tests compare with",
+        [["-m", "tests.book.references"]],
+    ),
+    "students": (
+        "write notebooks without the solutions to student-notebooks",
+        [["book/_ext/notebooks.py"]],
+    ),
+    "studies": (
+        "rerun the paper's six tables in full, into book/results",
+        [["-m", "lcwm.studies", "book/results"]],
+    ),
+    "benchmark": (
+        "measure lcwm beside its peers, into book/results (needs R)",
+        [
+            ["-m", "pip", "install", "--quiet", "-r", "tests/benchmarks/requirements.txt"],
+            ["-m", "tests.benchmarks"],
+        ],
+    ),
     "lint": (
         "run ruff and mypy",
         [["-m", "ruff", "check", "."], ["-m", "ruff", "format", "--check", "."], ["-m", "mypy"]],

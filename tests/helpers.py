@@ -12,6 +12,7 @@ from pandas.testing import assert_series_equal
 from lcwm import FMM
 
 ROOT = Path(__file__).parents[1]
+REFERENCE_DATA = ROOT.parent / "shared" / "data"
 
 
 def for_many_seeds(test):
@@ -36,7 +37,7 @@ def with_holes(table, rate=0.15, seed=0):
 
 def reference_data(name):
     """A table that is not distributed with the project; tests that need it skip without it."""
-    path = ROOT.parent / "shared" / "data" / name
+    path = REFERENCE_DATA / name
     if not path.exists():
         pytest.skip(f"{name} is not beside this checkout")
     return path

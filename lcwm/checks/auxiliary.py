@@ -59,7 +59,7 @@ def rank_auxiliary(
 def _information(model: LCWMImputer, frame: pd.DataFrame, rng: np.random.Generator) -> list[float]:
     """The mutual information between the first column and the rest, under several draws."""
     assert model.posterior_ is not None
-    matrix = spread_ties(model._encoding.encode(frame), rng)
+    matrix = spread_ties(model._encoding.encode(frame), rng, model.n_components)
     is_x = np.arange(matrix.shape[1]) < model._encoding.dimensions[0].stop
     seen = ~np.isnan(matrix)
     matrix = matrix[seen[:, is_x].any(axis=1) & seen[:, ~is_x].any(axis=1)]

@@ -3,6 +3,8 @@
 Shapes are given for one chain. Every function also accepts a leading axis of chains.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.random import Generator
 
@@ -38,7 +40,8 @@ def draw_missing(
     Returns the completed matrix, (n, D).
     """
     chains = labels.shape[:-1]
-    completed = np.tile(data.values, (*chains, 1, 1))
+    completed = np.empty((*chains, *data.values.shape))
+    completed[...] = data.values
     for block in data.blocks_with_holes:
         noise = rng.standard_normal((*chains, len(block.holes), len(block.rows)))
         values = conditional_values(block, components, labels[..., block.rows], noise)
@@ -48,9 +51,8 @@ def draw_missing(
 
 def draw_log_weights(counts: Array, concentration: Array | float, rng: Generator) -> Array:
     """Draw ν_g | z, η ~ Beta(1 + n_g, η + Σ_{j>g} n_j) for g < G, and return log α."""
-    later = counts.sum(axis=-1, keepdims=True) - counts.cumsum(axis=-1)
-    a = 1.0 + counts[..., :-1]
-    b = np.asarray(concentration)[..., None] + later[..., :-1]
+    later = counts[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+    a, b = 1.0 + counts[..., :-1], np.asarray(concentration)[..., None] + later
     return break_sticks(*draw_log_beta(a, b, rng))
 
 
@@ -69,9 +71,10 @@ def draw_covariance_factors(
     Δ_g = diag(δ) + S_g + h n_g / (h + n_g) · (w̄_g − μ₀)(w̄_g − μ₀)ᵀ.
     """
     n, h, n_dims = statistics.counts, prior.mean_strength, scales.shape[-1]
-    delta = scales[..., None, None, :] * np.eye(n_dims)
     shift = (h * n / (h + n))[..., None, None] * outer(statistics.means - prior.mean)
-    return draw_inverse_wishart(prior.df(n_dims) + n, delta + statistics.scatters + shift, rng)
+    delta = statistics.scatters + shift
+    _diagonal(delta)[...] += scales[..., None, :]
+    return draw_inverse_wishart(prior.df(n_dims) + n, delta, rng)
 
 
 def draw_means(
@@ -118,7 +121,14 @@ def draw_inverse_wishart(df: Array, scale: Array, rng: Generator) -> Array:
     T is lower triangular, with standard normals below the diagonal and T_jj² ~ χ²(df − D + j).
     """
     n_dims = scale.shape[-1]
-    j = np.arange(n_dims)
-    bartlett = rng.standard_normal(scale.shape) * (j[:, None] > j)
-    bartlett[..., j, j] = np.sqrt(2 * rng.standard_gamma((df[..., None] - n_dims + j + 1) / 2))
+    bartlett = rng.standard_normal(scale.shape) * _lower_triangle(n_dims)
+    _diagonal(bartlett)[...] = np.sqrt(rng.chisquare(df[..., None] + np.arange(1 - n_dims, 1)))
     return np.linalg.cholesky(scale) @ np.linalg.inv(bartlett)
+
+
+def _diagonal(matrices: Array) -> Array:
+    """The diagonals, as a view that can be written to."""
+    return np.einsum("...jj->...j", matrices)
+
+
+_lower_triangle = cache(np.tri)

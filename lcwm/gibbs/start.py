@@ -23,7 +23,9 @@ from lcwm.model.gaussian import Gaussians
 from lcwm.model.incomplete import IncompleteRows
 
 # Hard labels undervalue components that overlap, so a merge must gain this much for each row.
+# The margin shrinks past MARGIN_ROWS rows, where a spare component would take long to drain.
 MERGE_MARGIN = 0.2
+MARGIN_ROWS = 2500
 
 
 def initial_state(
@@ -72,6 +74,7 @@ def merge_components(completed: Array, labels: Array, scales: Array, prior: Prio
     k-means cuts one Gaussian into pieces, which Gibbs steps need hundreds of sweeps to
     drain, and longer the more rows there are.
     """
+    margin = MERGE_MARGIN * min(1, MARGIN_ROWS / len(labels))
     while True:
         used, labels = np.unique(labels, return_inverse=True)
         single = component_statistics(completed, labels, len(used))
@@ -79,7 +82,7 @@ def merge_components(completed: Array, labels: Array, scales: Array, prior: Prio
         alone = _log_evidence(single, scales, prior)
         joined = _log_evidence(_join(single, first, second), scales, prior)
         gains = joined - alone[first] - alone[second]
-        gains = gains / (single.counts[first] + single.counts[second]) - MERGE_MARGIN
+        gains = gains / (single.counts[first] + single.counts[second]) - margin
         if not (gains > 0).any():
             return np.argsort(np.argsort(-single.counts, kind="stable"))[labels]
         labels[labels == second[gains.argmax()]] = first[gains.argmax()]

@@ -38,7 +38,8 @@ def draw_order(counts: list[int], eta: float, rng: Generator) -> list[int]:
     log_uniforms = (-rng.standard_exponential(len(counts) - 1)).tolist()
     for g in reversed(range(len(counts) - 1)):
         first, second = counts[order[g]], counts[order[g + 1]]
-        if log_uniforms[g] < log_swap_ratio(first, second, later, eta, g == len(counts) - 2):
+        last = g == len(counts) - 2
+        if (first or second) and log_uniforms[g] < log_swap_ratio(first, second, later, eta, last):
             order[g], order[g + 1] = order[g + 1], order[g]
         later += counts[order[g + 1]]
     return order
@@ -54,5 +55,7 @@ def swap_labels(
     shape = statistics.counts.shape
     counts = statistics.counts.reshape(-1, shape[-1]).tolist()
     chains = zip(counts, np.ravel(concentration).tolist(), strict=True)
-    order = np.array([draw_order(n, eta, rng) for n, eta in chains]).reshape(shape)
-    return ComponentStatistics(*reorder(order, *statistics))
+    orders = [draw_order(n, eta, rng) for n, eta in chains]
+    if all(order == sorted(order) for order in orders):
+        return statistics
+    return ComponentStatistics(*reorder(np.reshape(orders, shape), *statistics))

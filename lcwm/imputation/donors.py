@@ -16,6 +16,7 @@ from lcwm.model.gaussian import Gaussians
 from lcwm.model.incomplete import IncompleteRows
 
 N_DONORS = 5
+MIN_POOL = 20
 N_CYCLES = 10
 RIDGE = 1e-5
 
@@ -74,7 +75,9 @@ def component_donors(
         for g in np.unique(labels[missing]):
             takers, givers = missing & (labels == g), np.flatnonzero(~missing & (labels == g))
             looks = predicted
-            if len(givers) < N_DONORS:  # too few to choose from: take real values near the draw
+            if (
+                len(givers) < MIN_POOL
+            ):  # the nearest may be far off, so take real values near the draw
                 givers, looks = np.flatnonzero(~missing), completed[:, column]
             source[takers] = givers[match(looks[givers], looks[takers], rng)]
         completed[:, column] = completed[source, column]

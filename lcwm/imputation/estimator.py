@@ -230,7 +230,7 @@ def _fit_posterior(
     limits.check_chains(len(frame) * n_dims, plan.n_chains)
     plan.sizes_to_try(len(frame) * n_dims, n_dims)
     prior = on_standard_scale(prior, encoding.spreads)
-    matrix = spread_ties(encoding.encode(frame), rng)
+    matrix = spread_ties(encoding.encode(frame), rng, plan.n_components)
     missing = np.isnan(matrix)
     # A row with no values says nothing about the parameters, and would only slow the mixing.
     data = IncompleteRows(matrix[~missing.all(axis=1)])

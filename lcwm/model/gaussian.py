@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -93,12 +94,12 @@ def draw_categories(log_odds: Array, rng: Generator) -> tuple[Array, Array]:
     Also returns log Σ_g exp(log_odds), the normalising constant.
     """
     largest = log_odds.max(axis=-2)
-    cumulative = log_odds - largest[..., None, :]
-    # exp is several times slower where it underflows, and e⁻¹⁰⁰ is as good as zero.
-    np.exp(cumulative.clip(min=-100.0, out=cumulative), out=cumulative)
-    for g in range(1, log_odds.shape[-2]):  # much faster than cumsum along this axis
-        cumulative[..., g, :] += cumulative[..., g - 1, :]
-    totals = cumulative[..., -1, :]
-    thresholds = rng.random(totals.shape) * totals
-    categories = (cumulative < thresholds[..., None, :]).sum(axis=-2, dtype=np.int16)
+    # Single precision halves the cost of exp. It is slow where it underflows, hence the floor.
+    odds = np.maximum(log_odds - largest[..., None, :], -60.0).astype(np.float32)
+    cumulative = np.exp(odds, out=odds).swapaxes(0, -2)
+    for previous, row in pairwise(cumulative):  # much faster than cumsum along this axis
+        row += previous
+    totals = odds[..., -1, :]
+    thresholds = (rng.random(totals.shape) * totals).astype(np.float32)
+    categories = (odds < thresholds[..., None, :]).sum(axis=-2, dtype=np.int16)
     return categories, largest + np.log(totals)

@@ -102,8 +102,13 @@ def _name_columns(grid: pd.DataFrame, header: int | str | None) -> pd.DataFrame:
         warn(
             f"Line {short.idxmax()} has fewer cells than the header. The rest were read as missing."
         )
-    if str(body.iat[-1, 0]).lower().rstrip(":") in SUMMARY_WORDS and body.iloc[:, 0].eq(body.iat[-1, 0]).sum() == 1:
+    if (
+        str(body.iat[-1, 0]).lower().rstrip(":") in SUMMARY_WORDS
+        and body.iloc[:, 0].eq(body.iat[-1, 0]).sum() == 1
+    ):
         warn(f"Line {body.index[-1]} looks like a total, but was kept. Drop it with .iloc[:-1].")
+    if set(body.iloc[0].dropna()) - {""} == {"-"}:
+        warn(f"Line {body.index[0]} has only dashes, and was kept as a row with no values.")
     labels = [str(name) or f"Unnamed: {j}" for j, name in enumerate(names)]
     return body.fillna("").set_axis(labels, axis=1)
 

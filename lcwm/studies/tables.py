@@ -119,13 +119,13 @@ def divergences(
 
     Each replicate draws a data set, imputes it once by each method, and scores the table
     with :func:`lcwm.metrics.refit_divergence`. The quick setting has 10 replicates, one
-    short chain for each fit and 100 sets for the reference interval. ``full=True`` has 200
+    short chain for each fit and 100 sets for the reference interval. ``full=True`` has 100
     replicates, the imputer's defaults and 10,000 sets, and adds cwm with the paper's own
     algorithm and prior.
     """
     check_choice("design", design, DESIGNS)
     if n_replicates is None:
-        n_replicates = 200 if full else 10
+        n_replicates = 100 if full else 10
     check_count("n_replicates", n_replicates)
     rng, reference = as_generator(random_state), reference_mixture(design)
     experiment = partial(_score_one_set, design, reference, full)
@@ -169,7 +169,9 @@ def _score_one_set(
                 (table,) = impute(
                     table[used + case.outputs], 1, random_state=rng, progress=False, **options
                 )
-        found = metrics.refit_divergence(table[case.outputs], reference, random_state=same_points)
+        found = metrics.refit_divergence(
+            table[case.outputs], reference, 100_000 if full else 25_000, same_points
+        )
         scores[inputs, method] = found.value
     return scores
 

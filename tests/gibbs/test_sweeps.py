@@ -46,7 +46,7 @@ def test_a_sweep_fills_holes_and_leaves_its_input_alone(algorithm, n_chains, n_c
 def test_sorting_keeps_each_row_with_its_component():
     rng = np.random.default_rng(0)
     state = initial_state(IncompleteRows(rng.normal(size=(60, 2))), 8, Prior(), rng)
-    state = replace(state, log_weights=rng.permutation(np.log(np.arange(1, 9) / 36)))
+    state = replace(state, log_weights=np.log([3, 1, 8, 2, 7, 5, 4, 6]), labels=np.arange(60) % 8)
     ordered = sort_by_weight(state)
     assert (ordered.labels != state.labels).any()
     assert_array_equal(

@@ -43,8 +43,9 @@ def test_draws_follow_a_line(method):
     table = line()
     table.loc[3::7, "x"] = table.loc[5::7, "y"] = np.nan
     rows = imputed_rows(table, method, m=20)
-    # A donor is one of five neighbours, each 2 apart in y, which adds its own spread.
-    most = 5 if method.endswith("pmm") else 1.4
+    # Donors cannot reach the true spread: each is one of five neighbours, 2 apart in y, and
+    # twice as far apart when two components share the line.
+    most = {"pmm": 5, "cwm-pmm": 10}.get(method, 1.4)
     assert 0.7 < (rows.y - 2 * rows.x).std() < most
 
 
