@@ -1,2 +1,40 @@
 format: jb-book
 root: book/index
+parts:
+  - caption: The problem
+    numbered: 1
+    chapters:
+      - file: book/01-missing-data
+  - caption: The model
+    numbered: 1
+    chapters:
+      - file: book/02-mixtures
+      - file: book/03-theorems
+  - caption: Inference
+    numbered: 1
+    chapters:
+      - file: book/04-priors
+      - file: book/05-conditionals
+      - file: book/06-algorithm
+      - file: book/07-trusting-the-chain
+  - caption: Evidence
+    numbered: 1
+    chapters:
+      - file: book/08-auxiliary-variables
+      - file: book/09-comparing-methods
+      - file: book/10-iris
+  - caption: Practice
+    numbered: 1
+    chapters:
+      - file: book/11-inference
+      - file: book/12-beyond-mar
+      - file: book/13-your-own-data
+  - caption: Reference
+    chapters:
+      - file: book/tables
+      - file: book/api
+      - file: book/notation
+      - file: book/paper-notes
+      - file: book/benchmarks
+      - file: book/teaching
+      - file: book/bibliography

@@ -15,18 +15,19 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 BUILD_BOOK = "from jupyter_book.cli.main import main; main()"
+LARGE_UPLOADS = '--ServerApp.tornado_settings={"websocket_max_message_size":200000000}'
 
 # Each task is a description and its commands. Further arguments go to the last command.
 TASKS = {
     "lab": (
         "open the book in JupyterLab",
-        [["-m", "jupyterlab", "--LabApp.default_url=/lab/tree/book/index.md"]],
+        [["-m", "jupyterlab", "--LabApp.default_url=/lab/tree/book/index.md", LARGE_UPLOADS]],
     ),
     "book": (
         "run every chapter and build the site in _build/html",
         [["-c", BUILD_BOOK, "build", ".", "--all", "--warningiserror", "--keep-going"]],
     ),
-    "test": ("run every test", [["-m", "pytest"]]),
+    "test": ("run every test", [["-m", "pytest", "--numprocesses=2"]]),
     "references": (
         "refresh the chapter outputs that the tests compare with",
         [["-m", "tests.book.references"]],

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from threadpoolctl import ThreadpoolController
 
 from lcwm._arguments import as_generator
-from lcwm._progress import progress_bar
+from lcwm._progress import Progress
 from lcwm._typing import Seed
 
 T = TypeVar("T")
@@ -26,13 +26,14 @@ def replicate(
     """Call ``experiment(rng)`` many times, each with a generator of its own."""
     generators = as_generator(random_state).spawn(n_replicates)
     results: list[T] = []
-    with progress_bar(progress, "Replicates", "set", n_replicates) as bar, Parallel(n_jobs) as run:
+    stage = Progress(progress).stage("Replicates", n_replicates, "set")
+    with stage as advance, Parallel(n_jobs) as run:
         # In rounds, because joblib's Dask backend cannot hand results back one at a time.
         size = max(2 * effective_n_jobs(n_jobs), n_replicates // 50)
         for start in range(0, n_replicates, size):
             batch = generators[start : start + size]
             results += run(delayed(_on_one_thread)(experiment, rng) for rng in batch)
-            bar.update(len(batch))
+            advance(len(batch))
     return results
 
 

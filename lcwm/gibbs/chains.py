@@ -1,12 +1,11 @@
 """Run several chains side by side, through joblib."""
 
-from typing import Any
-
 import numpy as np
 from joblib import Parallel, delayed
 from numpy.random import Generator
 
 from lcwm._parallel import one_thread
+from lcwm._progress import Progress
 from lcwm._typing import Array
 from lcwm.gibbs.draws import Draws
 from lcwm.gibbs.prior import Prior
@@ -34,11 +33,11 @@ class Chains:
         n_chains: int,
         rng: Generator,
         n_jobs: int | None,
-        bar: Any,
+        progress: Progress,
     ) -> None:
         self.data, self.prior, self.algorithm = data, prior, algorithm
         sizes = [n_chains] if data.values.size <= BATCHED_CELLS else [1] * n_chains
-        self.n_jobs, self.bar = n_jobs, bar
+        self.n_jobs, self.progress, self.n_components = n_jobs, progress, n_components
         with one_thread():
             self.groups = [
                 (initial_state(data, n_components, prior, child, size), child)
@@ -66,9 +65,10 @@ class Chains:
 
     def _advance(self, n_sweeps: int, keep: bool) -> list[Draws]:
         step = int(np.clip(CELLS_PER_TASK // self.data.values.size, 1, 50))
-        self.bar.total += n_sweeps
+        description = f"{'Drawing' if keep else 'Burn-in'}, G = {self.n_components}"
+        stage = self.progress.stage(description, n_sweeps, "sweep")
         kept = []
-        with Parallel(self.n_jobs if len(self.groups) > 1 else 1) as parallel:
+        with stage as advance, Parallel(self.n_jobs if len(self.groups) > 1 else 1) as parallel:
             for done in range(0, n_sweeps, step):
                 length = min(step, n_sweeps - done)
                 shared = self.data, self.prior, self.algorithm, length, keep
@@ -76,7 +76,7 @@ class Chains:
                 self.groups = [(state, rng) for state, rng, _ in results]
                 if keep:
                     kept.append(Draws.join([draws for *_, draws in results], axis=0))
-                self.bar.update(length)
+                advance(length)
         return kept
 
 

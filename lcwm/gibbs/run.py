@@ -7,7 +7,7 @@ from typing import Any
 from numpy.random import Generator
 
 from lcwm._arguments import check_choice, check_count
-from lcwm._progress import progress_bar
+from lcwm._progress import Progress
 from lcwm.gibbs.chains import Chains
 from lcwm.gibbs.diagnostics import MIN_ESS, diagnose, fills_up
 from lcwm.gibbs.draws import Draws
@@ -94,19 +94,19 @@ def sample_posterior(data: IncompleteRows, prior: Prior, plan: Plan, rng: Genera
     pilot = data
     if len(data) > PILOT_ROWS:
         pilot = IncompleteRows(data.values[rng.choice(len(data), PILOT_ROWS, replace=False)])
-    with progress_bar(plan.progress, "Gibbs sampling", "sweep") as bar:
-        for size in sizes:
-            settings = plan.algorithm, size, plan.n_chains, rng, plan.n_jobs
-            chains = Chains(pilot, prior, *settings, bar)
-            chains.discard(plan.n_burn if pilot is data and plan.n_burn != "auto" else AUTO_BURN)
-            if size != sizes[-1] and fills_up(chains.counts):
-                continue
-            if pilot is not data:
-                chains.move_to(data)
-                chains.discard(SETTLE_SWEEPS if plan.n_burn == "auto" else plan.n_burn)
-            draws = _draw_until_converged(chains, plan)
-            if not fills_up(draws.counts):
-                break
+    progress = Progress(plan.progress)
+    for size in sizes:
+        settings = plan.algorithm, size, plan.n_chains, rng, plan.n_jobs
+        chains = Chains(pilot, prior, *settings, progress)
+        chains.discard(plan.n_burn if pilot is data and plan.n_burn != "auto" else AUTO_BURN)
+        if size != sizes[-1] and fills_up(chains.counts):
+            continue
+        if pilot is not data:
+            chains.move_to(data)
+            chains.discard(SETTLE_SWEEPS if plan.n_burn == "auto" else plan.n_burn)
+        draws = _draw_until_converged(chains, plan)
+        if not fills_up(draws.counts):
+            break
     return draws
 
 

@@ -45,19 +45,19 @@ def initial_state(
     labels = np.zeros((*chains, len(data)), dtype=np.int16)
     scales = np.full((*chains, completed.shape[-1]), 0.1)
     # Holes left at the column mean would look like a cluster, so one Gaussian fills them.
-    state = _state_from_labels(data, completed, labels, scales, 1, prior, rng)
+    state = state_from_labels(data, completed, labels, scales, 1, prior, rng)
     for _ in range(5):
         state = exact_sweep(state, data, prior, rng)
     for chain in np.ndindex(chains):
         labels[chain] = _k_means(state.completed[chain], n_components, rng)
-    state = _state_from_labels(data, state.completed, labels, scales, n_components, prior, rng)
+    state = state_from_labels(data, state.completed, labels, scales, n_components, prior, rng)
     for _ in range(10):
         state = exact_sweep(state, data, prior, rng)
     for chain in np.ndindex(chains):
         labels[chain] = merge_components(
             state.completed[chain], state.labels[chain], state.scales[chain], prior
         )
-    return _state_from_labels(data, state.completed, labels, state.scales, n_components, prior, rng)
+    return state_from_labels(data, state.completed, labels, state.scales, n_components, prior, rng)
 
 
 def move_to(state: State, data: IncompleteRows, rng: Generator) -> State:
@@ -116,7 +116,7 @@ def _k_means(points: Array, n_clusters: int, rng: Generator) -> Array:
         return kmeans2(points, n_clusters, minit="points", rng=rng)[1]
 
 
-def _state_from_labels(
+def state_from_labels(
     data: IncompleteRows,
     completed: Array,
     labels: Array,

@@ -25,7 +25,7 @@ def compare(name, cells, method):
     both = peers.ours(holed, M, 10, 0, method=method)[0], peers.in_r(method, holed, M, 10, 0)[0]
     for j in np.flatnonzero(holed.isna().any()):
         rows, spread = holed.iloc[:, j].isna(), holed.iloc[:, j].std()
-        ours, theirs = (draws[:, rows, j] for draws in both)
+        ours, theirs = (draws[:, rows, j].round(6) for draws in both)  # restores ties after R
         yield {
             "table": name,
             "method": method,
@@ -54,5 +54,5 @@ def run():
     ]
     table = pd.DataFrame([row for case in cases for row in compare(*case)])
     if table["largest CDF gap"].max() > 0.03:
-        raise AssertionError(f"The distributions differ from mice's:\n{table}")
+        raise AssertionError(f"The distributions differ from mice's:\n{table.to_string()}")
     return table

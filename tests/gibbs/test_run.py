@@ -73,7 +73,7 @@ def test_the_progress_bar_can_be_forced_or_silenced(capsys):
     LCWMImputer(1, progress=False).fit(clusters(1, 50))
     assert capsys.readouterr().err == ""
     LCWMImputer(1, progress=True).fit(clusters(1, 50))
-    assert "Gibbs sampling" in capsys.readouterr().err
+    assert "Burn-in, G = 1" in capsys.readouterr().err
 
 
 def test_an_interrupt_leaves_the_model_and_the_threads_as_they_were(monkeypatch):

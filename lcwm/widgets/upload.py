@@ -1,0 +1,172 @@
+"""Upload a table, choose columns, impute, see the checks and download the result."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import ipywidgets as ipw
+import pandas as pd
+from IPython.display import HTML, display
+
+from lcwm import datasets, missingness, plots
+from lcwm.checks.overimputation import overimpute
+from lcwm.imputation.alerts import ImputationWarning
+from lcwm.imputation.kinds import classify
+from lcwm.imputation.methods import METHODS, impute
+from lcwm.imputation.result import Imputations
+from lcwm.reading import read_table
+from lcwm.widgets.downloads import download_links
+from lcwm.widgets.explorer import Panel, building_site, data_url, error_box, image_tag, labelled
+
+MAX_PANELS = 9
+MAX_DOWNLOAD_CELLS = 5_000_000
+NEEDS_A_KERNEL = (
+    "The upload form needs a running Python, so it is not on this page. Run python3 run.py lab "
+    "and open this chapter, or call lcwm.widgets.own_data() in a notebook of your own."
+)
+
+
+class OwnData:
+    """The form that :func:`own_data` makes.
+
+    Attributes
+    ----------
+    table : DataFrame or None
+        The file, as it was read.
+    result : Imputations or None
+        The latest imputation, for further work in the notebook.
+    """
+
+    def __init__(self) -> None:
+        self.table: pd.DataFrame | None = None
+        self.result: Imputations | None = None
+        self._upload = ipw.FileUpload(accept=".csv,.tsv,.txt,.xlsx", description="Upload a file")
+        self._example = ipw.Button(description="Use an example")
+        self._reading = {
+            name: ipw.Text(placeholder=hint, continuous_update=False, **labelled(name))
+            for name, hint in {
+                "sep": "such as ;",
+                "decimal": ". or ,",
+                "encoding": "such as cp1250",
+                "header": "a line, counted from 0, or None",
+                "sheet": "its name",
+                "na_values": "such as -999; refused",
+                "text": "columns, such as id; postcode",
+            }.items()
+        }
+        self._columns = ipw.SelectMultiple(rows=7, **labelled("columns to model"))
+        self._method = ipw.Dropdown(options=METHODS, **labelled("method"))
+        self._m = ipw.BoundedIntText(20, min=2, max=100, **labelled("number of tables, m"))
+        self._run = ipw.Button(description="Impute", button_style="primary", disabled=True)
+        self._status, self._preview, self._report = ipw.HTML(), ipw.HTML(), ipw.HTML()
+        for each in (self._upload, *self._reading.values()):
+            each.observe(self._read, "value")
+        self._example.on_click(self._use_example)
+        self._run.on_click(self._impute)
+
+    def _ipython_display_(self) -> None:
+        if building_site():
+            display(HTML(error_box(NEEDS_A_KERNEL, "#0072B2")))
+            return
+        options = ipw.Accordion(
+            [ipw.VBox(list(self._reading.values()))], titles=["Reading options"]
+        )
+        choices = self._columns, self._method, self._m, self._run
+        buttons = ipw.HBox([self._upload, self._example])
+        display(Panel([buttons, options, self._preview, *choices, self._status, self._report]))
+
+    @contextmanager
+    def _working(self, doing: str, messages: Any) -> Iterator[None]:
+        """Show that work is under way, then put its warnings and any error before ``messages``."""
+        self._status.value, self._run.disabled = f'<i role="status">{doing}…</i>', True
+        messages.value, problems = "", []
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                yield
+            except Exception as error:  # in a callback it would otherwise vanish into the log
+                problems.append(error_box(error))
+            finally:
+                self._status.value, self._run.disabled = "", self.table is None
+        notes = dict.fromkeys(
+            str(w.message) for w in caught if issubclass(w.category, ImputationWarning)
+        )
+        messages.value = (
+            "".join(problems + [error_box(n, "#E69F00") for n in notes]) + messages.value
+        )
+
+    def _read(self, _change: Any = None) -> None:
+        if not self._upload.value:
+            return
+        self._show(None)
+        with self._working("Reading", self._preview):
+            options: dict[str, Any] = {k: w.value for k, w in self._reading.items() if w.value}
+            for name in {"na_values", "text"} & set(options):
+                options[name] = [part.strip() for part in options[name].split(";")]
+            if header := options.get("header", "").strip():
+                options["header"] = (
+                    None if header == "None" else int(header) if header.isdigit() else header
+                )
+            self._show(read_table(self._upload.value[0]["content"], **options))
+
+    def _use_example(self, _button: Any = None) -> None:
+        with self._working("Reading", self._preview):
+            columns = ["bill_length", "body_mass", "sex"]
+            self._show(
+                missingness.mcar(datasets.penguins(), columns, 0.15, cells=True, random_state=0)
+            )
+
+    def _show(self, table: pd.DataFrame | None) -> None:
+        self.table, self.result, self._report.value = table, None, ""
+        self._columns.options = [(str(c), j) for j, c in enumerate([] if table is None else table)]
+        if table is not None:
+            self._columns.value = [j for j, (_, c) in enumerate(table.items()) if _can_model(c)]
+            self._preview.value = (
+                f"<p>{len(table):,} rows and {table.isna().to_numpy().sum():,} holes.</p>"
+                f"{_scrolling(table.head().to_html(border=0))}"
+            )
+
+    def _impute(self, _button: Any = None) -> None:
+        with self._working("Imputing and checking", self._report):
+            table, self.result = self.table, None
+            assert table is not None
+            exclude = [label for j, label in enumerate(table) if j not in self._columns.value]
+            options = {"method": self._method.value, "exclude": exclude, "progress": False}
+            result = self.result = impute(table, self._m.value, random_state=0, **options)
+            self._report.value = _scrolling(result._repr_html_()) + _downloads(result)
+            if shown := result.imputed_columns[:MAX_PANELS]:
+                figure = data_url(plots.distributions(result, shown))
+                self._report.value += image_tag(figure, "Observed and imputed distributions.")
+            numbers = [
+                c for c in shown if classify(table[c]) == "number" and table[c].nunique() > 2
+            ]
+            if numbers:
+                check = overimpute(table, numbers, random_state=0, **options)
+                figure = data_url(plots.overimputation(check))
+                self._report.value += "<p><b>Known cells, hidden and imputed again:</b></p>"
+                self._report.value += _scrolling(check._repr_html_())
+                self._report.value += image_tag(figure, "Imputed against true values.")
+
+
+def own_data() -> OwnData:
+    """A form for imputing a file of your own. Its ``result`` holds the latest imputation."""
+    return OwnData()
+
+
+def _can_model(column: pd.Series) -> bool:
+    try:
+        return column.notna().any() and classify(column) != "other"
+    except ValueError:  # numbers that the user asked to keep as text
+        return False
+
+
+def _downloads(result: Imputations) -> str:
+    if result.data.size * len(result) > MAX_DOWNLOAD_CELLS:
+        return error_box("Too large for a link. Save the form's result.to_long() from a cell.")
+    return f"<p>{download_links(result.to_long())}</p>"
+
+
+def _scrolling(html: str) -> str:
+    """JupyterLab styles tables only inside this class. The other keeps $ from being typeset."""
+    classes = "jp-RenderedHTMLCommon tex2jax_ignore mathjax_ignore"
+    return f'<div class="{classes}" style="overflow-x:auto">{html}</div>'
