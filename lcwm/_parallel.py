@@ -27,7 +27,7 @@ def replicate(
     generators = as_generator(random_state).spawn(n_replicates)
     results: list[T] = []
     stage = Progress(progress).stage("Replicates", n_replicates, "set")
-    with stage as advance, Parallel(n_jobs) as run:
+    with stage as advance, one_thread(), Parallel(n_jobs) as run:
         # In rounds, because joblib's Dask backend cannot hand results back one at a time.
         size = max(2 * effective_n_jobs(n_jobs), n_replicates // 50)
         for start in range(0, n_replicates, size):

@@ -68,7 +68,11 @@ class Chains:
         description = f"{'Drawing' if keep else 'Burn-in'}, G = {self.n_components}"
         stage = self.progress.stage(description, n_sweeps, "sweep")
         kept = []
-        with stage as advance, Parallel(self.n_jobs if len(self.groups) > 1 else 1) as parallel:
+        with (
+            stage as advance,
+            one_thread(),
+            Parallel(self.n_jobs if len(self.groups) > 1 else 1) as parallel,
+        ):
             for done in range(0, n_sweeps, step):
                 length = min(step, n_sweeps - done)
                 shared = self.data, self.prior, self.algorithm, length, keep

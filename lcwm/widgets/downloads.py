@@ -14,7 +14,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """CSV cannot mark a cell as text, so an apostrophe goes before any that looks like a formula."""
+    """CSV cannot mark text as text, so an apostrophe goes before what looks like a formula."""
 
     def guard(cell: Any) -> Any:
         risky = isinstance(cell, str) and len(cell) > 1 and cell.startswith(FORMULA_STARTS)

@@ -1,0 +1,60 @@
+"""Start JupyterLab as a class does, and use it."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from urllib.request import Request, urlopen
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.helpers import ROOT
+
+PATIENCE = {"timeout": 180_000}
+
+
+@pytest.fixture
+def lab(page, tmp_path):
+    """The server's address and token. It serves a copy, so that no chapter is saved over."""
+    (tmp_path / "book").mkdir()
+    for name in ("index.md", "01-missing-data.md"):
+        (tmp_path / "book" / name).write_bytes((ROOT / "book" / name).read_bytes())
+    private = ("JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTERLAB_WORKSPACES_DIR")
+    env = os.environ | {name: str(tmp_path / name) for name in private}
+    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--ServerApp.root_dir={tmp_path}"]
+    with subprocess.Popen([sys.executable, ROOT / "run.py", "lab", *options], env=env) as process:
+        deadline = time.monotonic() + 120
+        while not (pages := list((tmp_path / private[0]).glob("jpserver-*-open.html"))):
+            assert process.poll() is None and time.monotonic() < deadline, (
+                "JupyterLab did not start"
+            )
+            time.sleep(0.5)
+        server = json.loads(next(pages[0].parent.glob("jpserver-*.json")).read_text())
+        try:
+            yield server["url"], server["token"]
+        finally:
+            urlopen(
+                Request(f"{server['url']}api/shutdown?token={server['token']}", method="POST")
+            ).close()
+
+
+def test_the_first_page_shows_its_mathematics_and_a_slider_redraws(page, lab):
+    url, token = lab
+    page.goto(f"{url}?token={token}")
+    expect(page.locator(".jp-Notebook h1").first).to_contain_text("Welcome", **PATIENCE)
+    page.wait_for_selector(".jp-Notebook .katex, .jp-Notebook mjx-container")
+
+    page.set_viewport_size({"width": 1280, "height": 16_000})  # cells off screen are not drawn
+    page.goto(f"{url}lab/tree/book/01-missing-data.md?reset")
+    expect(page.locator(".jp-Notebook h1").last).to_contain_text("Missing", **PATIENCE)
+    page.wait_for_selector("text=| Idle")
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.get_by_text("Run All Cells", exact=True).click()
+    figure = page.locator(".widget-html-content img").first
+    before = figure.get_attribute("src")
+    page.locator(".noUi-handle").first.press("ArrowRight")
+    expect(figure).not_to_have_attribute("src", before, **PATIENCE)
+    assert page.locator('[data-mime-type="application/vnd.jupyter.stderr"]').count() == 0
+    assert page.outside == []
