@@ -5,6 +5,7 @@ paper's unit non-response, unless ``cells=True`` decides each cell separately.
 """
 
 from collections.abc import Hashable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,11 @@ def _apply(
     data: pd.DataFrame, columns: Any, chances: Array, cells: bool, random_state: Seed
 ) -> pd.DataFrame:
     positions = _positions(data, columns)
-    uniforms = as_generator(random_state).random((len(data), len(positions) if cells else 1))
+    rng = as_generator(random_state)
+    if isinstance(random_state, Integral):
+        # The same seed may have made the data, and its random numbers would tie holes to values.
+        (rng,) = rng.spawn(1)
+    uniforms = rng.random((len(data), len(positions) if cells else 1))
     holes = np.zeros(data.shape, bool)
     holes[:, positions] = uniforms < chances
     return hide(data, holes)

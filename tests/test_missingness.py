@@ -28,6 +28,11 @@ def test_a_target_rate_is_met(mechanism, options, cells):
     assert TABLE.notna().all(axis=None)
 
 
+def test_the_seed_that_made_the_data_is_safe_to_reuse():
+    holed = missingness.mcar(TABLE, Y, 0.3, random_state=0)
+    assert_rate(holed.y1[TABLE.cluster == 2].isna(), 0.3)
+
+
 def test_rates_by_group():
     holed = missingness.by_group(TABLE, Y, "cluster", {1: 0.1, 2: 0.5}, random_state=1)
     assert_rate(holed.y1[TABLE.cluster == 1].isna(), 0.1)

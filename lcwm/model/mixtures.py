@@ -215,8 +215,8 @@ class LCWM:
         gaps = (self.input_covariances - self.input_covariances[0]) / np.outer(spread, spread)
         if not (np.allclose(mean_gaps, 0) and np.allclose(gaps, 0)):
             raise ValueError(
-                "This LCWM is not a mixture of regressions: the distribution of x differs "
-                "between its components, so their weights change with x."
+                "The distribution of x differs between the components, so their weights "
+                "change with x and Theorem 2.2 does not apply."
             )
         return self._regressions()
 

@@ -111,6 +111,7 @@ def histograms(samples: Mapping[str, ArrayLike], label: str, ax: Axes | None = N
     ax.set_xlabel(plain(label))
     ax.set_ylabel("density")
     if len(values) > 1:
+        ax.margins(y=0.25)  # room for the legend
         ax.legend()
     return ax
 

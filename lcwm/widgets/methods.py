@@ -58,9 +58,7 @@ def draw_mechanisms(mechanism: str, rate: float) -> Figure:
     plots.scatter(holed, "flipper_length", "body_mass", truth=table, ax=plane)
     lost = table.body_mass[holed.body_mass.isna()]
     plots.histograms({"observed": holed.body_mass, "missing": lost}, "body_mass", sizes)
-    sizes.set_title(
-        f"Mean: {holed.body_mass.mean():.0f} g observed, {table.body_mass.mean():.0f} g true"
-    )
+    sizes.set_title(f"Mean {holed.body_mass.mean():.0f} g; truly {table.body_mass.mean():.0f} g")
     return figure
 
 
