@@ -22,10 +22,10 @@ from lcwm.gibbs.sweeps import State, exact_sweep
 from lcwm.model.gaussian import Gaussians
 from lcwm.model.incomplete import IncompleteRows
 
-# Hard labels undervalue components that overlap, so a merge must gain this much for each row.
-# The margin shrinks past MARGIN_ROWS rows, where a spare component would take long to drain.
-MERGE_MARGIN = 0.2
-MARGIN_ROWS = 2500
+# Hard labels undervalue components that overlap, so a merge must gain a margin for each row.
+# The margin shrinks as the rows grow in number, because a spare component then drains slowly.
+MARGIN_IN_ALL = 100
+MARGIN_RANGE = 0.05, 0.2
 
 
 def initial_state(
@@ -74,7 +74,7 @@ def merge_components(completed: Array, labels: Array, scales: Array, prior: Prio
     k-means cuts one Gaussian into pieces, which Gibbs steps need hundreds of sweeps to
     drain, and longer the more rows there are.
     """
-    margin = MERGE_MARGIN * min(1, MARGIN_ROWS / len(labels))
+    margin = np.clip(MARGIN_IN_ALL / len(labels), *MARGIN_RANGE)
     while True:
         used, labels = np.unique(labels, return_inverse=True)
         single = component_statistics(completed, labels, len(used))

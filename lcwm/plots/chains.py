@@ -52,8 +52,7 @@ def occupied(posterior: Posterior, ax: Axes | None = None) -> Axes:
     ax, size = new_or_given(ax), posterior.n_components
     shares = np.bincount(posterior.occupied.ravel(), minlength=size + 1) / len(posterior)
     ax.bar(np.arange(1, size + 1), shares[1:], color=CYCLE[0])
-    ax.axvline(size, color=COLORS["guide"], linestyle="--", label=f"G = {size}")
-    ax.set(xlabel="occupied components", ylabel="share of draws")
+    ax.axvline(size, color=COLORS["guide"], linestyle="--")
+    ax.set(xlabel=f"occupied components, of G = {size}", ylabel="share of draws")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.legend()
     return ax
