@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from lcwm._arguments import check_count
-from lcwm._parallel import replicate
+from lcwm._parallel import one_thread, replicate
 from lcwm._typing import Array, Seed
 from lcwm.imputation.result import Imputations
 from lcwm.model import FMM
@@ -59,7 +59,7 @@ def refit(table: ArrayLike, start: FMM) -> FMM:
         )
     spread = points.std(axis=0)
     areas = np.outer(spread, spread)
-    fit = GaussianMixture(
+    mixture = GaussianMixture(
         len(start.weights),
         tol=1e-5,
         max_iter=2000,
@@ -69,7 +69,9 @@ def refit(table: ArrayLike, start: FMM) -> FMM:
         means_init=start.means / spread,
         precisions_init=np.linalg.inv(start.covariances / areas),
         random_state=0,
-    ).fit(points / spread)
+    )
+    with one_thread():
+        fit = mixture.fit(points / spread)
     return FMM(fit.weights_, fit.means_ * spread, fit.covariances_ * areas)
 
 

@@ -209,7 +209,10 @@ class Posterior:
         if fills_up(self._draws.counts):
             sentences.append("The components fill up, so more of them may fit better.")
         if not self._components_agree():
-            sentences.append("The chains differ on how to divide the rows into components.")
+            sentences.append(
+                "The chains divide the rows in different ways. The tables draw on all of them, "
+                "but do not interpret single components."
+            )
         return sentences
 
     def _matched(self) -> tuple[Array, Array, Array]:

@@ -74,8 +74,8 @@ class WrittenColumn:
             point, comma = self.readings["."][cell], self.readings[","][cell]
             if point != comma:
                 raise ValueError(
-                    f"{self._where(cell)}, which could be {point} or {comma}. Say which mark is "
-                    'the decimal one, with decimal="." or decimal=",".'
+                    f'{self._where(cell)}, which is ambiguous. Pass decimal="." to read it as '
+                    f'{point}, or decimal="," to read it as {comma}.'
                 )
 
     def _refuse_if_mostly_numbers(self, mark: str | None) -> None:

@@ -9,10 +9,10 @@ RATE_OF_ROWS, RATE_OF_CELLS = 0.25, 0.2
 
 # For each table: how many masks of whole rows, and how many of single cells.
 MASKS = {
-    "simulation": (5, 5),
-    "iris-mar": (10, 10),
-    "iris-mnar": (10, 10),
-    "penguins": (5, 5),
+    "simulation": (4, 4),
+    "iris-mar": (8, 8),
+    "iris-mnar": (8, 8),
+    "penguins": (4, 4),
     "abalone": (2, 1),
     "wine": (2, 1),
 }

@@ -67,7 +67,7 @@ def test_a_file_as_people_save_it_equals_the_clean_one(name, tmp_path):
     ("content", "message", "settle", "expected"),
     [
         (b"a;b\n1,234;x\n", "'1,234' on line 2.*decimal=", {"decimal": ","}, 1.234),
-        (b"a;b\n1.234;x\n", "could be 1.234 or 1234", {"decimal": ","}, 1234),
+        (b"a;b\n1.234;x\n", "as 1.234, or .* as 1234", {"decimal": ","}, 1234),
         (b'a,b\n"1,234",x\n', "decimal=", {"decimal": "."}, 1234),
         (b"a,b\n4,1\n5,1\nlost,1\n", "'lost' on line 4.*na_values", {"na_values": "lost"}, 4),
         (b"a,b\n4,1\n5,1\n<3,1\n", r"text=\['a'\]", {"text": "a"}, "4"),
