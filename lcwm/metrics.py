@@ -106,7 +106,7 @@ def relative_distance(divergence: float, bound: float) -> float | str:
 
 
 def crps(draws: ArrayLike, truth: ArrayLike) -> Array:
-    """The continuous ranked probability score, E|X − y| − ½ E|X − X′|. Lower is better.
+    """The continuous ranked probability score, ``E|X − y| − ½ E|X − X′|``. Lower is better.
 
     ``draws`` is (m, ...) and ``truth`` is (...). The second term averages over distinct
     pairs of draws, so the score is unbiased for any m of at least 2.

@@ -27,8 +27,15 @@ def add_notebook(app: Sphinx, page: str, template: str, context: Any, doctree: A
             context["header_buttons"].insert(0, button)
 
 
+def drop_thebe(app: Sphinx, page: str, template: str, context: Any, doctree: Any) -> None:
+    """Jupyter Book adds this remote-kernel script unasked, and twice, which is a script error."""
+    scripts = context["script_files"]
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename} {s.attributes}".lower()]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """The chapters' kernels inherit this environment."""
     os.environ.update(LCWM_STATIC="1", LCWM_PROGRESS="0")
     app.connect("html-page-context", add_notebook, priority=900)  # after the theme's buttons
+    app.connect("html-page-context", drop_thebe, priority=900)
     return {"parallel_read_safe": True}

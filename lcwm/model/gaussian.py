@@ -52,7 +52,7 @@ class Gaussians:
         return self.means.shape[-1]
 
     def log_densities(self, points: Array) -> Array:
-        """log φ(w_i; μ_g, Σ_g) = log peak − ½ |L⁻¹(w_i − μ_g)|².
+        """log φ(w_i; μ_g, Σ_g) = log peak − ½ ‖L⁻¹(w_i − μ_g)‖².
 
         ``points`` is (..., n, D) and the result is (..., G, n).
         """

@@ -216,7 +216,7 @@ class LCWM:
         if not (np.allclose(mean_gaps, 0) and np.allclose(gaps, 0)):
             raise ValueError(
                 "The distribution of x differs between the components, so their weights "
-                "change with x and Theorem 2.2 does not apply."
+                "change with x and the paper's Theorem 2.2 does not apply."
             )
         return self._regressions()
 
