@@ -18,7 +18,7 @@ from lcwm.imputation.columns import (
     NumericColumn,
     check_bounds,
 )
-from lcwm.imputation.kinds import MAX_LEVELS, as_numbers, classify
+from lcwm.imputation.kinds import MAX_LEVELS, MISSING_WORDS, as_numbers, classify
 from lcwm.imputation.tables import Fills
 
 
@@ -99,6 +99,11 @@ class Encoding:
 
     def decode(self, completed: Array, missing: Array, means: bool = False) -> Fills:
         """The cells for each column's holes. ``missing`` marks the holes of these rows."""
+        if not np.isfinite(completed).all():
+            raise ValueError(
+                "The model cannot fill some rows. Check them for values far outside the "
+                f"fitted range of {self.names}."
+            )
         return {
             j: self.columns[j].decode(completed[missing[:, j], dimensions], means)
             for j, dimensions in self.dimensions.items()
@@ -168,5 +173,16 @@ def _learn_column(series: pd.Series, bounds: tuple[float, float] | None) -> Colu
         if np.nanmin(values) < np.nanmax(values):
             return NumericColumn.learn(series, lower, upper)
     elif series.nunique() > 1:
+        _warn_of_missing_words(series)
         return CategoricalColumn.learn(series)
     return ConstantColumn(series.name, series.dropna().iloc[0])
+
+
+def _warn_of_missing_words(series: pd.Series) -> None:
+    """The category dtype says that the levels are meant. Plain text may hide holes."""
+    words = [w for w in series.dropna().unique() if str(w).strip().lower() in MISSING_WORDS]
+    if words and not isinstance(series.dtype, pd.CategoricalDtype):
+        warn(
+            f"Column {series.name!r} has {words}, which were modelled as levels. If they mean "
+            'missing, replace them with NaN; if not, use .astype("category") to say so.'
+        )

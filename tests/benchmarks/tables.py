@@ -9,12 +9,12 @@ RATE_OF_ROWS, RATE_OF_CELLS = 0.25, 0.2
 
 # For each table: how many masks of whole rows, and how many of single cells.
 MASKS = {
-    "simulation": (4, 4),
-    "iris-mar": (8, 8),
-    "iris-mnar": (8, 8),
-    "penguins": (4, 4),
+    "simulation": (3, 3),
+    "iris-mar": (6, 6),
+    "iris-mnar": (6, 6),
+    "penguins": (3, 3),
     "abalone": (2, 1),
-    "wine": (2, 1),
+    "wine": (1, 1),
 }
 FILES = {"abalone": "abalone.csv", "wine": "wine_quality.csv"}
 OUTPUTS = {

@@ -283,6 +283,15 @@ def test_a_job_past_the_limits_is_refused_before_memory_is_taken(shape, options,
     assert peak < 20e6
 
 
+def test_text_that_may_mean_missing_is_pointed_out():
+    table = with_holes(line(40)).assign(answer=["yes", "no", "yes", "N/A"] * 10)
+    with pytest.warns(ImputationWarning, match=r"'answer' has \['N/A'\]"):
+        filled(table, "norm")
+    filled(table.astype({"answer": "category"}), "norm")
+    with pytest.raises(ValueError, match="in a DataFrame"):
+        impute(table.to_numpy())
+
+
 COLUMN_MAKERS = [
     lambda rng, n: rng.normal(size=n) * 10.0 ** rng.integers(-150, 150),
     lambda rng, n: rng.lognormal(0, 2, n),
