@@ -210,8 +210,8 @@ class Posterior:
             sentences.append("The components fill up, so more of them may fit better.")
         if not self._components_agree():
             sentences.append(
-                "The chains divide the rows in different ways. The tables draw on all of them, "
-                "but do not interpret single components."
+                "The chains divide the rows in different ways. The tables draw on all of these; "
+                "single components should not be interpreted."
             )
         return sentences
 
