@@ -75,7 +75,7 @@ def draw_chains(n_components: int, prior: str) -> Figure:
 sweeps = Explorer(
     "The sampler's ellipses and imputed points after some sweeps, beside its log-likelihood.",
     [
-        Control("n_sweeps", "sweeps so far", STEPS, 0),
+        Control("n_sweeps", "sweeps so far", STEPS, 3),
         Control("algorithm", "algorithm", ["exact", "paper"], "paper"),
     ],
     draw_sweeps,
