@@ -17,6 +17,11 @@ from lcwm import widgets
 from tests.book.references import as_notebook, chapters
 from tests.helpers import ROOT
 
+RESET = """(control, value) => {
+    control.value = value;
+    control.dispatchEvent(new Event("input", {bubbles: true}));
+}"""
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
@@ -84,8 +89,10 @@ def test_every_page_works_offline_on_a_phone(page, site, address):
         for explorer in page.locator(".lcwm-explorer").all():
             for control in explorer.locator("input, select").all():
                 before = explorer.locator("img").get_attribute("src")
-                control.press("End" if control.input_value() == "0" else "Home")
+                default = control.input_value()
+                control.press("End" if default == "0" else "Home")
                 assert explorer.locator("img").get_attribute("src") != before, path.name
+                control.evaluate(RESET, default)
     assert page.outside == []
     assert errors == []
 
