@@ -75,9 +75,8 @@ def component_donors(
         for g in np.unique(labels[missing]):
             takers, givers = missing & (labels == g), np.flatnonzero(~missing & (labels == g))
             looks = predicted
-            if (
-                len(givers) < MIN_POOL
-            ):  # the nearest may be far off, so take real values near the draw
+            if len(givers) < MIN_POOL:
+                # The nearest of so few may be far off, so take real values near the draw.
                 givers, looks = np.flatnonzero(~missing), completed[:, column]
             source[takers] = givers[match(looks[givers], looks[takers], rng)]
         completed[:, column] = completed[source, column]

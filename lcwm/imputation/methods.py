@@ -107,7 +107,10 @@ def _donor_fills(
         donors = [chained_donors(matrix, columns.values(), rng) for _ in range(m)]
     elif columns and model is not None:
         data, draws = IncompleteRows(matrix), model._draws_for_tables(m)
-        donors = [component_donors(data, columns.values(), a, c, rng) for a, c in draws]
+        donors = [
+            component_donors(data, columns.values(), log_weights, components, rng)
+            for log_weights, components in draws
+        ]
     return [
         constants
         | {j: frame.iloc[rows, j].to_numpy() for j, rows in zip(columns, table, strict=True)}

@@ -279,6 +279,6 @@ def _log(weights: Array) -> Array:
 
 
 def _log_sum(log_terms: Array) -> Array:
-    """log Σ_g exp(log_terms[i, g]), without overflow."""
+    """log Σ_g exp(log_terms[i, g]), without the overhead of SciPy's general logsumexp."""
     largest = log_terms.max(axis=1)
     return largest + np.log(np.exp(log_terms - largest[:, None]).sum(axis=1))
