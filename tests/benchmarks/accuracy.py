@@ -4,27 +4,36 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Memory, Parallel, delayed
 
 from lcwm import metrics
 from tests.benchmarks import peers, tables
+from tests.helpers import ROOT
 
 M, ITERATIONS = 10, 10
+
+# The peers take over an hour, so their scores are kept until the run ends, and it can resume.
+UNFINISHED = Memory(ROOT / "_build" / "unfinished-benchmark", verbose=0)
+
+
+def crps(imputer, complete, holed, m, iterations, seed):
+    draws, _ = peers.IMPUTERS[imputer](holed, m, iterations, seed)
+    holes, spread = holed.isna().to_numpy(), complete.std().to_numpy()
+    return metrics.crps((draws / spread)[:, holes], (complete / spread).to_numpy()[holes]).mean()
 
 
 def score(name, cells, mask, imputer):
     complete, holed = tables.masked(name, cells, np.random.default_rng([mask, *name.encode()]))
+    measure = crps if imputer == "lcwm" else UNFINISHED.cache(crps)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        draws, _ = peers.IMPUTERS[imputer](holed, M, ITERATIONS, mask)
-    holes, spread = holed.isna().to_numpy(), complete.std().to_numpy()
-    crps = metrics.crps((draws / spread)[:, holes], (complete / spread).to_numpy()[holes]).mean()
+        value = measure(imputer, complete, holed, M, ITERATIONS, mask)
     labels = {
         "table": name,
         "holes": "cells" if cells else "rows",
         "mask": mask,
         "imputer": imputer,
     }
-    return labels | {"crps": crps, "warned": imputer == "lcwm" and bool(caught)}
+    return labels | {"crps": value, "warned": imputer == "lcwm" and bool(caught)}
 
 
 def run():
@@ -32,10 +41,11 @@ def run():
         delayed(score)(name, cells, mask, imputer)
         for name in tables.available()
         for cells in (False, True)
-        for mask in range(tables.MASKS[name][cells])
+        for mask in range(tables.MASKS[name])
         for imputer in peers.IMPUTERS
     ]
     scores = pd.DataFrame(Parallel(n_jobs=-1, batch_size=1, verbose=5)(jobs[::-1])[::-1])
+    UNFINISHED.clear(warn=False)
     rows = []
     for (name, holes), part in scores.groupby(["table", "holes"], sort=False):
         by_mask = part.pivot(index="mask", columns="imputer", values="crps")[list(peers.IMPUTERS)]

@@ -42,9 +42,8 @@ def in_r(method, table, m, iterations, seed):
     centre, spread = table.mean().to_numpy(), table.std().to_numpy()
     with TemporaryDirectory() as name:
         ((table - centre) / spread).to_csv(Path(name, "in.csv"), index=False, na_rep="NA")
-        seconds = float(
-            rscript(Path(__file__).with_suffix(".R"), name, method, m, iterations, seed)
-        )
+        printed = rscript(Path(__file__).with_suffix(".R"), name, method, m, iterations, seed)
+        seconds = float(printed.split()[-1])  # on a slow machine, ranger prints its progress first
         if method == "bayesm":
             return None, seconds
         tables = pd.read_csv(Path(name, "out.csv")).to_numpy().reshape(m, *table.shape)

@@ -7,15 +7,8 @@ from tests.helpers import REFERENCE_DATA
 
 RATE_OF_ROWS, RATE_OF_CELLS = 0.25, 0.2
 
-# For each table: how many masks of whole rows, and how many of single cells.
-MASKS = {
-    "simulation": (3, 3),
-    "iris-mar": (6, 6),
-    "iris-mnar": (6, 6),
-    "penguins": (3, 3),
-    "abalone": (2, 1),
-    "wine": (1, 1),
-}
+# How many masks of whole rows each table gets, and as many of single cells.
+MASKS = {"simulation": 3, "iris-mar": 6, "iris-mnar": 6, "penguins": 3, "abalone": 3, "wine": 3}
 FILES = {"abalone": "abalone.csv", "wine": "wine_quality.csv"}
 OUTPUTS = {
     "penguins": ["bill_depth", "body_mass"],
