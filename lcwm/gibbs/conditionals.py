@@ -44,7 +44,7 @@ def draw_missing(
     completed[...] = data.values
     for block in data.blocks_with_holes:
         noise = rng.standard_normal((*chains, len(block.holes), len(block.rows)))
-        values = conditional_values(block, components, labels[..., block.rows], noise)
+        values = conditional_values(block, components, labels.take(block.rows, axis=-1), noise)
         completed[..., block.rows, block.holes] = values
     return completed
 
@@ -70,7 +70,7 @@ def draw_covariance_factors(
 
     Δ_g = diag(δ) + S_g + h n_g / (h + n_g) · (w̄_g − μ₀)(w̄_g − μ₀)ᵀ.
     """
-    n, h, n_dims = statistics.counts, prior.mean_strength, scales.shape[-1]
+    n, h, n_dims = statistics.counts.astype(float), prior.mean_strength, scales.shape[-1]
     shift = (h * n / (h + n))[..., None, None] * outer(statistics.means - prior.mean)
     delta = statistics.scatters + shift
     _diagonal(delta)[...] += scales[..., None, :]
@@ -81,7 +81,7 @@ def draw_means(
     statistics: ComponentStatistics, factors: Array, prior: Prior, rng: Generator
 ) -> Array:
     """Draw μ_g | Σ_g, w, z ~ N((h μ₀ + n_g w̄_g) / (h + n_g), Σ_g / (h + n_g))."""
-    n, h = statistics.counts[..., None], prior.mean_strength
+    n, h = statistics.counts.astype(float)[..., None], prior.mean_strength
     centres = (h * np.asarray(prior.mean) + n * statistics.means) / (h + n)
     noise = factors @ rng.standard_normal((*centres.shape, 1))
     return centres + noise[..., 0] / np.sqrt(h + n)
@@ -109,8 +109,8 @@ def draw_log_beta(a: Array, b: Array, rng: Generator) -> tuple[Array, Array]:
     Y ~ Gamma(b) rounds to zero when b is small. Gamma(b + 1) · U^(1/b) has the same
     distribution, and its logarithm stays finite.
     """
-    log_x, log_y = np.log(rng.standard_gamma([a, b + 1]))
-    log_y -= rng.standard_exponential(b.shape) / b
+    log_gammas = np.log(rng.standard_gamma(np.array([a, b + 1])))
+    log_x, log_y = log_gammas[0], log_gammas[1] - rng.standard_exponential(b.shape) / b
     log_total = np.logaddexp(log_x, log_y)
     return log_x - log_total, log_y - log_total
 
@@ -122,13 +122,15 @@ def draw_inverse_wishart(df: Array, scale: Array, rng: Generator) -> Array:
     """
     n_dims = scale.shape[-1]
     bartlett = rng.standard_normal(scale.shape) * _lower_triangle(n_dims)
-    _diagonal(bartlett)[...] = np.sqrt(rng.chisquare(df[..., None] + np.arange(1 - n_dims, 1)))
+    _diagonal(bartlett)[...] = np.sqrt(rng.chisquare(df[..., None] + np.arange(1.0 - n_dims, 1)))
     return np.linalg.cholesky(scale) @ np.linalg.inv(bartlett)
 
 
 def _diagonal(matrices: Array) -> Array:
     """The diagonals, as a view that can be written to."""
-    return np.einsum("...jj->...j", matrices)
+    view = matrices.diagonal(0, -2, -1)
+    view.setflags(write=True)
+    return view
 
 
 _lower_triangle = cache(np.tri)

@@ -54,8 +54,6 @@ def swap_labels(
     """
     shape = statistics.counts.shape
     counts = statistics.counts.reshape(-1, shape[-1]).tolist()
-    chains = zip(counts, np.ravel(concentration).tolist(), strict=True)
-    orders = [draw_order(n, eta, rng) for n, eta in chains]
-    if all(order == sorted(order) for order in orders):
-        return statistics
-    return ComponentStatistics(*reorder(np.reshape(orders, shape), *statistics))
+    chains = zip(counts, np.asarray(concentration).ravel().tolist(), strict=True)
+    orders = np.array([draw_order(n, eta, rng) for n, eta in chains])
+    return ComponentStatistics(*reorder(orders.reshape(shape), *statistics))

@@ -46,6 +46,14 @@ class Gaussians:
         """The log density at the mean, −½ (D log 2π + log|Σ|)."""
         return -np.log(self.factors.diagonal(0, -2, -1)).sum(-1) - self.n_dims * LOG_2PI / 2
 
+    @cached_property
+    def _forms(self) -> Array:
+        """The A for which log φ(w; μ, Σ) = −½ uᵀ A u, where u = (w, 1)."""
+        affine = self._affine(self.whiteners)
+        forms = affine.mT @ affine
+        forms[..., -1, -1] -= 2 * self.log_peaks
+        return forms
+
     @property
     def n_dims(self) -> int:
         """D."""
@@ -65,12 +73,21 @@ class Gaussians:
 
         Written as [A_g, −A_g μ_g] times (w_i, 1), all G of them are one matrix product.
         """
-        affine = np.concatenate([matrices, -matrices @ self.means[..., None]], axis=-1)
-        padded = np.ones((*points.shape[:-2], self.n_dims + 1, points.shape[-2]))
-        padded[..., :-1, :] = points.mT
+        affine, padded = self._affine(matrices), pad(points)
         *batch, n_components, n_dims = self.means.shape
         product = affine.reshape(*batch, n_components * n_dims, n_dims + 1) @ padded
         return product.reshape(*batch, n_components, n_dims, points.shape[-2])
+
+    def _affine(self, matrices: Array) -> Array:
+        """[A_g, −A_g μ_g]."""
+        return np.concatenate([matrices, -(matrices @ self.means[..., None])], axis=-1)
+
+
+def pad(points: Array) -> Array:
+    """Turn the rows w_i of (..., n, D) into the columns (w_i, 1) of (..., D + 1, n)."""
+    padded = np.ones((*points.shape[:-2], points.shape[-1] + 1, points.shape[-2]))
+    padded[..., :-1, :] = points.mT
+    return padded
 
 
 def regress(
@@ -94,8 +111,9 @@ def draw_categories(log_odds: Array, rng: Generator) -> tuple[Array, Array]:
     Also returns log Σ_g exp(log_odds), the normalising constant.
     """
     largest = log_odds.max(axis=-2)
+    gaps = log_odds - largest[..., None, :]
     # Single precision halves the cost of exp. It is slow where it underflows, hence the floor.
-    odds = np.maximum(log_odds - largest[..., None, :], -60.0).astype(np.float32)
+    odds = np.maximum(gaps, -60.0, out=gaps).astype(np.float32)
     cumulative = np.exp(odds, out=odds).swapaxes(0, -2)
     for previous, row in pairwise(cumulative):  # much faster than cumsum along this axis
         row += previous

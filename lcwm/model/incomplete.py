@@ -7,9 +7,11 @@ zeros in its holes. With Λ = Σ⁻¹ and the gradient r = Λ(w⁰ − μ),
 
 Only the small matrix Λ_MM is factorised, and its size depends on how many cells a row
 misses, not on which. So rows go into blocks by that count, whatever their patterns.
+A block whose rows do share a pattern can take the shortcut in ``lcwm.model.quadratic``.
 """
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from math import prod
 
 import numpy as np
@@ -17,8 +19,10 @@ import numpy as np
 from lcwm._typing import Array
 from lcwm.model import triangular
 from lcwm.model.gaussian import LOG_2PI, Gaussians
+from lcwm.model.quadratic import Terms, integrate_out
 
-CELLS_PER_BLOCK = 12_000  # small enough that a block's temporaries stay in the cache
+CELLS_PER_BLOCK = 24_000  # enough to outweigh the fixed cost of each NumPy call
+ROWS_PER_SHARED_HOLE = 10  # with fewer, integrating a hole out costs more than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,21 @@ class Block:
     rows: Array
     values: Array
     holes: Array
+
+    @cached_property
+    def patterns(self) -> tuple[Array, Array]:
+        """The P distinct columns of ``holes``, as (k, P), and which of them each one is."""
+        patterns, which = np.unique(self.holes, axis=1, return_inverse=True)
+        return np.ascontiguousarray(patterns), which.ravel()
+
+    def suits_one_form(self, components: Gaussians) -> bool:
+        """Whether the rows share a pattern, and a quadratic form would score them faster.
+
+        The form needs about |O|² / 2 products for each row, so it pays only on narrow tables.
+        """
+        (n_holes, n_patterns), (n_rows, n_dims) = self.holes.shape, self.values.shape
+        narrow = 2 * (n_dims - n_holes) < components.means.shape[-2]
+        return n_patterns == 1 and narrow and n_rows >= ROWS_PER_SHARED_HOLE * n_holes
 
 
 class IncompleteRows:
@@ -75,17 +94,29 @@ def observed_log_densities(block: Block, components: Gaussians) -> Array:
 
     p(w_O) = p(w_O, w_M) / p(w_M | w_O) holds at any w_M, so take w_M = 0.
     """
+    if block.suits_one_form(components):
+        return one_pattern_log_densities(block, components)
     log_joint = components.log_densities(block.values)
     n_holes, (n_rows, n_dims) = len(block.holes), block.values.shape
     if n_holes == 0:
         return log_joint
     gradients = components.apply_to_residuals(components.precisions, block.values)
     gradients = _take(gradients, block.holes * n_rows + np.arange(n_rows))  # r_M
-    pairs = block.holes[:, None] * n_dims + block.holes
-    factors = triangular.cholesky(_take(components.precisions, pairs))  # of Λ_MM
-    whitened = triangular.solve(factors, gradients)
+    patterns, which = block.patterns
+    pairs = patterns[:, None] * n_dims + patterns
+    factors = triangular.cholesky(_take(components.precisions, pairs))  # of each Λ_MM
     log_peaks = np.log(factors.diagonal(0, -3, -2)).sum(-1) - n_holes * LOG_2PI / 2
-    return log_joint - log_peaks + np.einsum("...kn,...kn->...n", whitened, whitened) / 2
+    whitened = triangular.solve(factors.take(which, axis=-1), gradients)
+    distances = np.einsum("...kn,...kn->...n", whitened, whitened)
+    return log_joint - log_peaks.take(which, axis=-1) + distances / 2
+
+
+def one_pattern_log_densities(block: Block, components: Gaussians) -> Array:
+    """log p(w_O | z = g) when all rows miss the same cells, which are integrated out once."""
+    forms = components._forms
+    for j in block.holes[:, 0].tolist():
+        forms = integrate_out(forms, j)
+    return _terms(block).evaluate(forms)
 
 
 def conditional_values(
@@ -114,6 +145,11 @@ def flatten_labels(labels: Array, n_components: int) -> Array:
     if not batch:
         return labels.astype(np.intp)
     return labels + np.arange(0, prod(batch) * n_components, n_components).reshape(*batch, 1)
+
+
+@lru_cache(maxsize=4)  # a small table reuses its terms; those of a large one would fill the memory
+def _terms(block: Block) -> Terms:
+    return Terms.of(block.values, tuple(block.holes[:, 0].tolist()))
 
 
 def _take(matrices: Array, positions: Array) -> Array:

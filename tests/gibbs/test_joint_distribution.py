@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from lcwm.gibbs import Gaussians, IncompleteRows, State, conditionals, sweep, sweeps
+from lcwm.model import incomplete
+from lcwm.model.incomplete import Block
 from tests.gibbs.reference import PRIOR, draw_from_model, draw_rows
 
 MISSING = np.array([[0, 0], [0, 0], [0, 1], [1, 0], [0, 1], [1, 1]], bool)
@@ -64,6 +66,13 @@ def largest_z_score(n_chains, algorithm="exact"):
 
 def test_the_exact_sampler_passes():
     assert largest_z_score(400) < LIMIT
+
+
+def test_it_passes_with_the_shortcut_for_shared_patterns(monkeypatch):
+    """This table is too small to take the shortcut by itself."""
+    monkeypatch.setattr(Block, "suits_one_form", lambda block, _: block.holes.shape[1] == 1)
+    monkeypatch.setattr(incomplete, "CELLS_PER_BLOCK", 2)  # one row, so one pattern, in each
+    assert largest_z_score(200) < LIMIT
 
 
 def test_sorting_inside_the_chain_fails():

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import chisquare, multivariate_normal
+from scipy.stats import chisquare, multivariate_normal, norm
 
+from lcwm.imputation.ties import FLOOR_NOISE
 from lcwm.model.gaussian import Gaussians, draw_categories
 from lcwm.model.incomplete import IncompleteRows, conditional_values, observed_log_densities
 from tests.helpers import for_many_seeds, random_fmm, with_holes
@@ -27,6 +29,48 @@ def test_observed_densities_are_scipys_marginals(seed):
                 covariance = model.covariances[g][np.ix_(seen, seen)]
                 expected = multivariate_normal.logpdf(row[seen], model.means[g, seen], covariance)
             assert_allclose(found[chain, g, i], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("holes", [[], [1], [0, 3], [0, 2, 3], [0, 1, 2, 3]], ids=str)
+@pytest.mark.parametrize("n_components", [1, 10], ids=["residuals", "one form"])
+def test_rows_that_share_a_pattern_get_scipys_marginals(holes, n_components):
+    rng = np.random.default_rng(0)
+    models = [random_fmm(rng, 4, n_components) for _ in range(2)]
+    factors = np.linalg.cholesky([model.covariances for model in models])
+    components = Gaussians(np.array([model.means for model in models]), factors)
+    values, seen = 3 * rng.normal(size=(40, 4)), np.setdiff1d(range(4), holes)
+    values[:, holes] = np.nan
+    (block,) = IncompleteRows(values).blocks
+    assert block.suits_one_form(components) == (n_components == 10 or len(seen) == 0)
+    expected = np.zeros((2, n_components, 40))
+    for chain, g in np.ndindex(2, n_components) if len(seen) else ():
+        mean, covariance = models[chain].means[g], models[chain].covariances[g]
+        marginal = multivariate_normal(mean[seen], covariance[np.ix_(seen, seen)])
+        expected[chain, g] = marginal.logpdf(values[block.rows][:, seen])
+    for _ in range(2):  # the second call finds the terms and the forms cached
+        assert_allclose(observed_log_densities(block, components), expected, atol=1e-9)
+
+
+def test_one_form_keeps_its_precision_in_the_narrowest_component_that_a_fit_allows():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=50)
+    errors = FLOOR_NOISE * rng.normal(size=50)
+    factors = np.tile([[1, 0], [1, FLOOR_NOISE]], (10, 1, 1))
+    components = Gaussians(np.full((10, 2), 3.0), factors)
+    (block,) = IncompleteRows(3 + np.column_stack([x, x + errors])).blocks
+    assert block.suits_one_form(components)
+    expected = norm.logpdf(x) + norm.logpdf(errors, scale=FLOOR_NOISE)
+    assert_allclose(observed_log_densities(block, components)[0], expected, atol=1e-5)
+
+
+def test_rows_that_repeat_a_few_patterns_are_scored_as_they_are_alone():
+    _, components, _ = two_chains(0)
+    data = IncompleteRows(with_holes(np.random.default_rng(0).normal(size=(100, 5)), 0.3))
+    assert any(1 < block.patterns[0].shape[1] < len(block.rows) for block in data.blocks)
+    for block in data.blocks:
+        alone = [IncompleteRows(data.values[[i]]).blocks[0] for i in block.rows]
+        expected = np.concatenate([observed_log_densities(b, components) for b in alone], -1)
+        assert_allclose(observed_log_densities(block, components), expected)
 
 
 @for_many_seeds
