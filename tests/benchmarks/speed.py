@@ -75,17 +75,28 @@ def in_new_process(n):
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 
 
+def bayesm_seconds(table, seed):
+    return peers.in_r("bayesm", table, 10, 1000, seed)[1] / 1000
+
+
 def sweeps():
-    whole, holed = simulation(1000, holes=False), simulation(1000)
+    whole, holed, double = simulation(1000, False), simulation(1000), simulation(2000, False)
     rivals = {
-        "bayesm": lambda i: peers.in_r("bayesm", whole, 10, 1000, i)[1] / 1000,
+        "bayesm": lambda i: bayesm_seconds(whole, i),
         "one chain": lambda i: sweep_seconds(whole, 1000),
         "one chain, with holes": lambda i: sweep_seconds(holed, 500),
-        "each of four chains run together": lambda i: sweep_seconds(whole, 400, 4),
+        "each of four chains": lambda i: sweep_seconds(whole, 400, 4),
+        "each of four chains, with holes": lambda i: sweep_seconds(holed, 300, 4),
     }
-    ms = 1000 * medians(rivals, 7)
+    ms = 1000 * medians(rivals, 21)
     for name in list(rivals)[1:]:
         yield f"Sweep, n = 1,000, {name}", "ms", ms[name], "bayesm", ms["bayesm"], 1
+    rivals = {
+        "bayesm": lambda i: bayesm_seconds(double, i),
+        "lcwm": lambda i: sweep_seconds(double, 1000),
+    }
+    ms = 1000 * medians(rivals, 9)
+    yield "Sweep, n = 2,000, one chain", "ms", ms["lcwm"], "bayesm", ms["bayesm"], 1
     whole, holed = simulation(100_000, holes=False), simulation(100_000)
     rivals = {
         "EM": lambda i: em_seconds(whole),
