@@ -112,7 +112,7 @@ def observed_log_densities(block: Block, components: Gaussians) -> Array:
 
 
 def one_pattern_log_densities(block: Block, components: Gaussians) -> Array:
-    """log p(w_O | z = g) when all rows miss the same cells, which are integrated out once."""
+    """log p(w_O | z = g) when all rows have the same holes."""
     forms = components._forms
     for j in block.holes[:, 0].tolist():
         forms = integrate_out(forms, j)

@@ -49,7 +49,8 @@ class Terms(NamedTuple):
 def integrate_out(forms: Array, j: int) -> Array:
     """Find the form that is left when u_j is integrated out of exp(−½ uᵀ A u).
 
-    It is A − a aᵀ / A_jj, where a is column j of A, with log(A_jj / 2π) added to its corner.
+    It is A − a aᵀ / A_jj, where a is column j of A, and its corner gains
+    log(A_jj / 2π).
     """
     column, pivot = forms[..., j, None], forms[..., j, j]
     forms = forms - column @ (column.mT / pivot[..., None, None])
