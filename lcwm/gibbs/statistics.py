@@ -26,22 +26,20 @@ def count_labels(labels: Array, n_components: int) -> Array:
 
 def component_statistics(completed: Array, labels: Array, n_components: int) -> ComponentStatistics:
     """n_g, w̄_g = Σ w_i / n_g and S_g = Σ w_i w_iᵀ − n_g w̄_g w̄_gᵀ, over rows with z_i = g."""
-    shape, n_dims = (*labels.shape[:-1], n_components), completed.shape[-1]
-    flat, size = flatten_labels(labels, n_components).ravel(), prod(shape)
-    counts = np.bincount(flat, minlength=size)
+    counts, n_dims = count_labels(labels, n_components), completed.shape[-1]
+    sums, products = np.zeros((counts.size, n_dims)), np.zeros((counts.size, n_dims, n_dims))
     # After one sort each component is a slice, so the cost does not grow with G.
-    order = flat.astype(np.min_scalar_type(size)).argsort(kind="stable")
-    ordered = completed.reshape(-1, n_dims).take(order, axis=0)
-    sums, products = np.zeros((size, 1, n_dims)), np.zeros((size, n_dims, n_dims))
+    flat = flatten_labels(labels, n_components).astype(np.min_scalar_type(counts.size))
+    ordered = completed.reshape(-1, n_dims).take(flat.argsort(axis=None, kind="stable"), axis=0)
     ones, start = np.ones(labels.shape[-1]), 0
-    for g, count in enumerate(counts.tolist()):
+    for g, count in enumerate(counts.ravel().tolist()):
         if count:
             rows = ordered[start : start + count]
             sums[g], products[g] = ones[:count].dot(rows), rows.T.dot(rows)
             start += count
-    means = sums / np.maximum(counts, 1.0)[:, None, None]
-    scatters = (products - sums.mT @ means).reshape(*shape, n_dims, n_dims)
-    return ComponentStatistics(counts.reshape(shape), means.reshape(*shape, n_dims), scatters)
+    means = sums.reshape(*counts.shape, n_dims) / np.maximum(counts, 1)[..., None]
+    scatters = products.reshape(*means.shape, n_dims) - counts[..., None, None] * outer(means)
+    return ComponentStatistics(counts, means, scatters)
 
 
 def outer(vectors: Array) -> Array:
@@ -51,7 +49,5 @@ def outer(vectors: Array) -> Array:
 
 def reorder(order: Array, *arrays: Array) -> list[Array]:
     """Move component ``order[g]`` of each array into place g."""
-    if order.ndim == 1:
-        return [a.take(order, axis=0) for a in arrays]
     flat = flatten_labels(order, order.shape[-1])
     return [a.reshape(order.size, *a.shape[order.ndim :]).take(flat, axis=0) for a in arrays]

@@ -90,6 +90,11 @@ def pad(points: Array) -> Array:
     return padded
 
 
+def take_entries(matrices: Array, positions: Array) -> Array:
+    """Pick the same entries, numbered row by row, out of each matrix of a stack."""
+    return matrices.reshape(*matrices.shape[:-2], -1).take(positions, axis=-1)
+
+
 def regress(
     means: Array, covariances: Array, inputs: Array, outputs: Array
 ) -> tuple[Array, Array, Array]:

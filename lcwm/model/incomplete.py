@@ -18,7 +18,7 @@ import numpy as np
 
 from lcwm._typing import Array
 from lcwm.model import triangular
-from lcwm.model.gaussian import LOG_2PI, Gaussians
+from lcwm.model.gaussian import LOG_2PI, Gaussians, take_entries
 from lcwm.model.quadratic import Terms, integrate_out
 
 CELLS_PER_BLOCK = 24_000  # enough to outweigh the fixed cost of each NumPy call
@@ -101,10 +101,10 @@ def observed_log_densities(block: Block, components: Gaussians) -> Array:
     if n_holes == 0:
         return log_joint
     gradients = components.apply_to_residuals(components.precisions, block.values)
-    gradients = _take(gradients, block.holes * n_rows + np.arange(n_rows))  # r_M
+    gradients = take_entries(gradients, block.holes * n_rows + np.arange(n_rows))  # r_M
     patterns, which = block.patterns
     pairs = patterns[:, None] * n_dims + patterns
-    factors = triangular.cholesky(_take(components.precisions, pairs))  # of each Λ_MM
+    factors = triangular.cholesky(take_entries(components.precisions, pairs))  # of each Λ_MM
     log_peaks = np.log(factors.diagonal(0, -3, -2)).sum(-1) - n_holes * LOG_2PI / 2
     whitened = triangular.solve(factors.take(which, axis=-1), gradients)
     distances = np.einsum("...kn,...kn->...n", whitened, whitened)
@@ -150,8 +150,3 @@ def flatten_labels(labels: Array, n_components: int) -> Array:
 @lru_cache(maxsize=4)  # a small table reuses its terms; those of a large one would fill the memory
 def _terms(block: Block) -> Terms:
     return Terms.of(block.values, tuple(block.holes[:, 0].tolist()))
-
-
-def _take(matrices: Array, positions: Array) -> Array:
-    """Pick the same entries, numbered row by row, out of each matrix of a stack."""
-    return matrices.reshape(*matrices.shape[:-2], -1).take(positions, axis=-1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcwm._typing import Array
-from lcwm.model.gaussian import LOG_2PI, pad
+from lcwm.model.gaussian import LOG_2PI, pad, take_entries
 
 
 class Terms(NamedTuple):
@@ -42,8 +42,7 @@ class Terms(NamedTuple):
 
     def evaluate(self, forms: Array) -> Array:
         """−½ uᵀ A u for each matrix of (..., G, D + 1, D + 1) and each row, as (..., G, n)."""
-        coefficients = forms.reshape(*forms.shape[:-2], -1).take(self.entries, axis=-1)
-        return (coefficients * self.multipliers) @ self.products
+        return (take_entries(forms, self.entries) * self.multipliers) @ self.products
 
 
 def integrate_out(forms: Array, j: int) -> Array:

@@ -9,11 +9,15 @@ from lcwm.model.incomplete import IncompleteRows, conditional_values, observed_l
 from tests.helpers import for_many_seeds, random_fmm, with_holes
 
 
+def two_mixtures(rng, n_dims, n_components):
+    models = [random_fmm(rng, n_dims, n_components) for _ in range(2)]
+    factors = np.linalg.cholesky([model.covariances for model in models])
+    return models, Gaussians(np.array([model.means for model in models]), factors)
+
+
 def two_chains(seed):
     rng = np.random.default_rng(seed)
-    models = [random_fmm(rng, 5, 3) for _ in range(2)]
-    factors = np.linalg.cholesky([model.covariances for model in models])
-    components = Gaussians(np.array([model.means for model in models]), factors)
+    models, components = two_mixtures(rng, 5, 3)
     return models, components, IncompleteRows(with_holes(rng.normal(size=(12, 5)), 0.5, seed))
 
 
@@ -35,9 +39,7 @@ def test_observed_densities_are_scipys_marginals(seed):
 @pytest.mark.parametrize("n_components", [1, 10], ids=["residuals", "one form"])
 def test_rows_that_share_a_pattern_get_scipys_marginals(holes, n_components):
     rng = np.random.default_rng(0)
-    models = [random_fmm(rng, 4, n_components) for _ in range(2)]
-    factors = np.linalg.cholesky([model.covariances for model in models])
-    components = Gaussians(np.array([model.means for model in models]), factors)
+    models, components = two_mixtures(rng, 4, n_components)
     values, seen = 3 * rng.normal(size=(40, 4)), np.setdiff1d(range(4), holes)
     values[:, holes] = np.nan
     (block,) = IncompleteRows(values).blocks
