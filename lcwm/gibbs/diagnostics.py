@@ -1,4 +1,9 @@
-"""R-hat and effective sample size, on quantities that do not depend on labels."""
+"""R-hat and effective sample size, on quantities that do not depend on labels.
+
+A judged trace is a posterior draw of something that an analyst would estimate, so its spread is the
+pooled standard error. A run leaves an error of 1 / √ESS of that in the trace's mean. A fifth is
+allowed: it adds 4% to the variance, and takes half a point from the coverage of a 95% interval.
+"""
 
 from typing import NamedTuple
 
@@ -7,20 +12,22 @@ import numpy as np
 from lcwm._typing import Array
 from lcwm.gibbs.draws import Draws
 
-MAX_RHAT = 1.05
-MIN_ESS = 100
+MIN_ESS = 25
+MAX_RHAT = 1.1  # about what four chains reach if they stay apart by enough to give that ESS
+FEWEST_DRAWS = 100  # over all chains; fewer cannot show that they are slow
 FULL_SHARE = 0.05
 
 
 class Diagnosis(NamedTuple):
-    """The worst R-hat and ESS among some quantities."""
+    """The worst R-hat and ESS among some quantities, and the number of draws behind them."""
 
     rhat: float
     ess: float
+    n_draws: int
 
     def passes(self, wanted_ess: float = MIN_ESS) -> bool:
         """Whether R-hat is under its limit and the ESS is reached. NaN fails both."""
-        return self.rhat < MAX_RHAT and self.ess >= wanted_ess
+        return self.n_draws >= FEWEST_DRAWS and self.rhat < MAX_RHAT and self.ess >= wanted_ess
 
 
 def rhat_and_ess(traces: Array) -> tuple[Array, Array]:
@@ -53,7 +60,7 @@ def judged_traces(draws: Draws) -> Array:
 def diagnose(draws: Draws) -> Diagnosis:
     """Judge a run by its worst quantity."""
     rhat, ess = rhat_and_ess(judged_traces(draws))
-    return Diagnosis(float(rhat.max()), float(ess.min()))
+    return Diagnosis(float(rhat.max()), float(ess.min()), draws.concentration.size)
 
 
 def fills_up(counts: Array) -> bool:

@@ -100,7 +100,8 @@ def with_unknowns(state: State, name: str, unknowns: Any) -> State:
 
 def take_rows(state: State, rows: Array) -> State:
     """The same parameters, with only these rows."""
-    return replace(state, labels=state.labels[..., rows], completed=state.completed[..., rows, :])
+    labels, completed = state.labels.take(rows, axis=-1), state.completed.take(rows, axis=-2)
+    return replace(state, labels=labels, completed=completed)
 
 
 def put_rows(state: State, rows: Array, part: State) -> State:

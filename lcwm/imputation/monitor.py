@@ -18,22 +18,21 @@ class CellMonitor:
     Labels and the scale of an underlying value are not identified, so the parameters cannot be
     judged directly. Each estimate gets noise the size of its standard error, which makes it a
     posterior draw: chains then have to agree to within what an analysis could notice. A column
-    with no holes would always pass, so it is replaced by fresh cells from the mixture.
+    with no holes always passes. That is right for this table, but not ``for_new_rows``, which may
+    lack it. Fresh cells from the mixture then take its place.
     """
 
-    def __init__(self, design: Design, known: Known, fitted: Array, model: Model) -> None:
+    def __init__(
+        self, design: Design, known: Known, fitted: Array, model: Model, for_new_rows: bool
+    ) -> None:
         self.model, self.columns = model, []
-        # If only a term's own columns have holes, no imputed cell depends on the mixture.
-        unused = not any(known.holes(j).any() for j in design.mixture.columns) and any(
-            known.holes(j).any() and known.is_by_row(j) for j in design.apart
-        )
         for j, dimensions in design.mixture.dimensions.items():
             if design.columns[j].names:
                 # Nothing pins down the values of skipped cells, and no table keeps them.
                 kept = ~(known.blank[:, j] | known.unsure[:, j]) | known.answered[:, j]
                 rows = slice(None) if kept[fitted].all() else np.flatnonzero(kept[fitted])
                 # A blank counts as a hole, since fresh cells would describe unasked rows too.
-                needs_fresh_cells = not (known.holes(j)[fitted].any() or unused)
+                needs_fresh_cells = for_new_rows and not known.holes(j)[fitted].any()
                 self.columns.append((design.columns[j], dimensions, rows, needs_fresh_cells))
 
     def __call__(self, state: State, rng: Generator) -> Array:

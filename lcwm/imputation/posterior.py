@@ -13,7 +13,7 @@ from lcwm._arguments import check_choice
 from lcwm._legacy.upgrades import upgraded_posterior
 from lcwm._typing import Array
 from lcwm.alerts import ConvergenceWarning, warn
-from lcwm.gibbs.diagnostics import MAX_RHAT, Diagnosis, fills_up, judged_traces, rhat_and_ess
+from lcwm.gibbs.diagnostics import Diagnosis, fills_up, judged_traces, rhat_and_ess
 from lcwm.gibbs.draws import Draws
 from lcwm.gibbs.prior import LearnedPrior, Prior
 from lcwm.gibbs.state import State
@@ -23,6 +23,8 @@ from lcwm.model import FMM, LCWM
 from lcwm.model.gaussian import Gaussians
 from lcwm.tables.design import Design
 from lcwm.tables.units import cell_moments, log_jacobian
+
+COMPONENTS_RHAT = 1.05  # to read one component asks more of the chains than to fill a table
 
 
 class Posterior:
@@ -126,7 +128,10 @@ class Posterior:
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat in :meth:`diagnostics` is under 1.05 and every ESS at least 100."""
+        """Whether more sweeps would move a pooled result by under a fifth of its standard error.
+
+        That takes 100 draws, and in :meth:`diagnostics` every ESS from 25 and R-hat under 1.1.
+        """
         return self.worst.passes()
 
     def fmm(self, index: int | None = None) -> FMM:
@@ -169,9 +174,10 @@ class Posterior:
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and ESS for the mean and sd of each column of the completed table.
 
-        These decide :attr:`converged`. A logged column is judged on its log scale, and a
-        column with no holes on fresh cells drawn from the mixture. With ``formula``, each
-        term's coefficient, net of the terms before it, stands in for the outcome.
+        These decide :attr:`converged`. A logged column is judged on its log scale. After ``fit``,
+        when any column may lack cells later, one with no holes is judged on fresh cells from the
+        mixture. With ``formula``, each term's coefficient, net of the terms before it, and the
+        spread of each random effect stand in for the outcome.
         """
         return self._diagnostics.copy()
 
@@ -230,7 +236,7 @@ class Posterior:
         :meta private:
         """
         rhat, ess = self._diagnostics.to_numpy().T
-        return Diagnosis(float(rhat.max()), float(ess.min()))
+        return Diagnosis(float(rhat.max()), float(ess.min()), len(self))
 
     def for_tables(self, m: int) -> State:
         """A stack of one draw for each of m tables.
@@ -285,7 +291,7 @@ class Posterior:
         }
 
     def _components_agree(self) -> bool:
-        return bool(self.component_diagnostics().loc["log-likelihood", "rhat"] < MAX_RHAT)
+        return bool(self.component_diagnostics().loc["log-likelihood", "rhat"] < COMPONENTS_RHAT)
 
     def sentences(self) -> list[str]:
         """What a summary says about the run.

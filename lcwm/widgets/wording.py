@@ -28,7 +28,7 @@ PHRASES: list[tuple[str, str | Callable[[re.Match], str]]] = [
     (r" If they are blank by design, pass skip=.*", " If they were not asked, disregard them."),
     (r"pass exclude=\[.*", "unselect that column."),
     (r"Pass derived=.*", "Unselect them, and add them up again afterwards."),
-    (r"posterior_\.diagnostics\(\) shows which columns are slow\.", ""),
+    (r"posterior_\.diagnostics\(\) has the rest\.", ""),
     (r"Say which is right with bounds=.*", "If it can be negative, type none as its lowest value."),
     (r'Use method="cwm" or "norm"', "Choose the method cwm or norm"),
     (r"Leave (some out|out columns) with exclude=\[\.\.\.\]", "Select fewer columns"),

@@ -71,7 +71,7 @@ def measure(name, method, replicate):
     return row
 
 
-def run(n_replicates=200, n_beside=20, names=tuple(STUDIES), n_jobs=-1):
+def run(n_replicates=200, n_beside=10, names=tuple(STUDIES), n_jobs=-1):
     jobs = []
     for replicate in range(max(n_replicates, n_beside)):
         for name in names:

@@ -12,11 +12,12 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from lcwm.gibbs import Gaussians, IncompleteRows, effects, newton, outcome, weighted
+from lcwm.gibbs import Gaussians, IncompleteRows, effects, newton, regression, weighted
 from lcwm.gibbs.effects import Effects
 from lcwm.gibbs.families import Linear, Logistic, Poisson
 from lcwm.gibbs.groups import GroupState
-from lcwm.gibbs.outcome import Outcome, OutcomeState
+from lcwm.gibbs.outcome import Outcome
+from lcwm.gibbs.regression import OutcomeState
 from lcwm.gibbs.survival import ProportionalHazards
 from lcwm.gibbs.terms import Model
 from tests.gibbs.reference import fixed_mixture
@@ -53,7 +54,7 @@ def eta_of(unknowns, w):
 
 def unknowns_from_prior(name, rng):
     q = FAMILIES[name][1]
-    tau2 = outcome.AUXILIARY_SCALE / rng.gamma(outcome.AUXILIARY_SHAPE, size=1)
+    tau2 = regression.AUXILIARY_SCALE / rng.gamma(regression.AUXILIARY_SHAPE, size=1)
     omega = np.empty((0, 0))
     if q:
         omega = stats.invwishart.rvs(q + 1, np.diag(rng.gamma(0.5, 4, q)), random_state=rng)
@@ -161,8 +162,8 @@ def largest_z_score(name, n_chains):
 @pytest.fixture(autouse=True)
 def light_tails(monkeypatch):
     """With the usual prior of τ², some counts would overflow."""
-    monkeypatch.setattr(outcome, "AUXILIARY_SHAPE", 4.0)
-    monkeypatch.setattr(outcome, "AUXILIARY_SCALE", 0.6)
+    monkeypatch.setattr(regression, "AUXILIARY_SHAPE", 4.0)
+    monkeypatch.setattr(regression, "AUXILIARY_SCALE", 0.6)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -178,7 +179,7 @@ def scaled(owner, method, factor):
 MISTAKES = {
     "no weight": ("linear", scaled(Outcome, "log_weights", 0.0)),
     "σ²": ("linear", scaled(Linear, "draw_nuisance", 1.3)),
-    "Ω": ("linear", (outcome, "EFFECT_PRIOR", replace(effects.EFFECT_PRIOR, scale_rate=10.0))),
+    "Ω": ("linear", (regression, "EFFECT_PRIOR", replace(effects.EFFECT_PRIOR, scale_rate=10.0))),
     "β as if b held still": ("linear", (Effects, "net_of", lambda self, carried, x, z: x)),
     "the steps in L": ("linear", scaled(effects, "_log_prior", 0.0)),
     "the effects' step": ("logistic", scaled(Effects, "draw", 0.7)),
