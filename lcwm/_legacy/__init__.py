@@ -8,14 +8,15 @@ import sys
 from types import ModuleType
 
 from lcwm._legacy.columns import NumericColumn
+from lcwm._legacy.scores import Largest, UnorderedColumn
 from lcwm._legacy.upgrades import Record
 from lcwm.gibbs import holes
+from lcwm.model import intervals
 from lcwm.tables.columns import measuring
 from lcwm.tables.columns.constant import ConstantColumn
 from lcwm.tables.columns.indicators import IndicatorColumn
 from lcwm.tables.columns.numbers import Bounds, NumberColumn
 from lcwm.tables.columns.ordered import OrderedColumn, ScoreColumn
-from lcwm.tables.columns.unordered import UnorderedColumn
 from lcwm.tables.facts.pairs import End
 
 FORMER_HOMES: dict[str, dict[str, object]] = {
@@ -47,3 +48,4 @@ FORMER_HOMES: dict[str, dict[str, object]] = {
 for name, contents in FORMER_HOMES.items():
     module = sys.modules[f"lcwm.{name}"] = ModuleType(f"lcwm.{name}")
     vars(module).update(contents)
+vars(intervals).update(Largest=Largest)  # which a downloaded chapter imports from there

@@ -48,7 +48,7 @@ def upgraded_imputer(state: dict[str, Any]) -> dict[str, Any]:
 
 def upgraded_posterior(state: dict[str, Any]) -> dict[str, Any]:
     """The attributes of a ``Posterior``."""
-    state = {"_watched": []} | state
+    state = {"_watched": [], "_factors": None} | state
     if "_design" in state:
         return state
     state.pop("_of_any_row", None)  # a cache

@@ -1,5 +1,6 @@
 """Which columns are worth having as auxiliary variables?"""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,21 @@ from scipy.special import logsumexp
 
 from lcwm._arguments import as_generator
 from lcwm._typing import Array, Seed
-from lcwm.gibbs.rows import draw_rows, settle
+from lcwm.gibbs.factors import Factors
+from lcwm.gibbs.levels import draw_forward
+from lcwm.gibbs.rows import SETTLING_SWEEPS, draw_rows, settle
 from lcwm.gibbs.state import State
 from lcwm.gibbs.terms import Model
 from lcwm.imputation.estimator import LCWMImputer
-from lcwm.model.incomplete import IncompleteRows, observed_log_densities
+from lcwm.model.gaussian import draw_categories
+from lcwm.model.incomplete import IncompleteRows, log_odds_of_labels
+from lcwm.model.intervals import HOLE
 from lcwm.tables.frames import as_frame, find_columns
 from lcwm.tables.learning import learn_design
 
 DRAWS_IN_RANKING = 40
 MOST_ROWS = 5000  # the mean over rows is precise enough by then
+FILLINGS = 40
 PAIRINGS = 20
 
 
@@ -71,42 +77,77 @@ def rank_auxiliary(
 def _information(model: LCWMImputer, frame: pd.DataFrame, rng: Generator) -> Array:
     """The mutual information between the first column and the rest, under several draws."""
     assert model.posterior_ is not None
-    cells = model.design.encode(model.design.read(frame)).data
-    is_x = np.arange(cells.values.shape[1]) < model.design.dimensions[0].stop
-    seen = ~np.isnan(cells.values)
-    rows = np.flatnonzero(seen[:, is_x].any(axis=1) & seen[:, ~is_x].any(axis=1))
+    design, is_first = model.design, np.arange(frame.shape[1]) == 0
+    seen = frame.notna().to_numpy()
+    rows = np.flatnonzero(seen[:, is_first].any(axis=1) & seen[:, ~is_first].any(axis=1))
     if len(rows) == 0:
         return np.zeros(1)
-    both = cells.take(rng.permutation(rows)[:MOST_ROWS])
+    both = design.encode(design.read(frame.iloc[rng.permutation(rows)[:MOST_ROWS]]))
     mixtures = model.posterior_.draws.spaced(min(DRAWS_IN_RANKING, len(model.posterior_)))
+    is_x = np.zeros(design.n_dims, bool)
+    is_x[design.dimensions[0]] = True
     x, y = _only(both, is_x), _only(both, ~is_x)
+    *_, joint = settle(mixtures, both, rng, SETTLING_SWEEPS if both.needs_settling else 0)
 
-    def log_ratio(w: Array | None) -> Array:
-        joint, of_x, of_y = (_log_densities(view.at(w), mixtures) for view in (both, x, y))
-        return joint - of_x - of_y
+    def log_ratio(w: Array) -> Array:
+        of_both, of_x, of_y = (_log_densities(view, w, joint, rng) for view in (both, x, y))
+        return of_both - of_x - of_y
 
-    if not both.intervals:
-        return log_ratio(None).mean(axis=-1)
     # For intervals, p(x, y) / p(x) p(y) is the mean of that ratio over underlying values
     # drawn for x and for y apart. One joint draw keeps a close relation from being missed.
-    *_, joint = settle(mixtures, Model(both), rng)
-    log_ratios, of_x, of_y = [log_ratio(joint.completed)], joint, joint
-    for _ in range(PAIRINGS):
-        of_x, of_y = draw_rows(of_x, x, rng), draw_rows(of_y, y, rng)
-        log_ratios.append(log_ratio(np.where(is_x, of_x.completed, of_y.completed)))
+    log_ratios, of_x, of_y = [log_ratio(both.values(joint))], joint, joint
+    for _ in range(PAIRINGS if both.data.intervals else 0):
+        of_x, of_y = _step(of_x, x, rng), _step(of_y, y, rng)
+        log_ratios.append(log_ratio(np.where(is_x, x.values(of_x), y.values(of_y))))
     return (logsumexp(log_ratios, axis=0) - np.log(len(log_ratios))).mean(axis=-1)
 
 
-def _only(data: IncompleteRows, kept: Array) -> IncompleteRows:
-    """The same rows, with holes in all other dimensions."""
+def _only(model: Model, kept: Array) -> Model:
+    """The same rows, with holes in all other dimensions of w."""
+    data, n_dims = model.data, model.data.values.shape[1]
     intervals = [each for each in data.intervals if kept[each.dimension]]
-    return IncompleteRows(np.where(kept, data.values, np.nan), intervals)
+    factors = [replace(t, seen=np.where(kept[n_dims:], t.seen, HOLE)) for t in _factors(model)]
+    rows = IncompleteRows(np.where(kept[:n_dims], data.values, np.nan), intervals)
+    return Model(rows, tuple(factors))
 
 
-def _log_densities(data: IncompleteRows, mixtures: State) -> Array:
-    """log p(observed cells) of each row under each mixture."""
+def _factors(model: Model) -> list[Factors]:
+    return [term for term in model.terms if isinstance(term, Factors)]
+
+
+def _step(state: State, model: Model, rng: Generator) -> State:
+    state = draw_rows(state, model.for_mixture(state), rng)
+    for term in model.terms:
+        state = term.draw_cells(state, model, rng)
+    return state
+
+
+def _log_densities(model: Model, w: Array, state: State, rng: Generator) -> Array:
+    """log p(the cells that the model shows) of each row, at underlying values w, under each draw.
+
+    A factor's holes are summed over by importance sampling: fill them from their own odds, and
+    divide by the chance of that filling. The state's own levels count as the first.
+    """
+    data = model.data.at(w[..., : state.components.n_dims])
+    if not model.terms:
+        return _of_rows(data, state)
+    (factors,) = _factors(model)
+    unknowns, found = state.terms[factors.name], []
+    for _ in range(FILLINGS if factors.holes.any() else 1):
+        of_holes = state.log_weights[..., None] + factors.log_odds(unknowns, factors.holes)
+        density = _of_rows(model.given({factors.name: unknowns}, data), state)
+        found.append(density - logsumexp(of_holes, axis=-2))
+        log_odds = state.log_weights[..., None].repeat(len(data), axis=-1)
+        parents = factors.parents(unknowns.codes, labels=draw_categories(log_odds, rng)[0])
+        given = unknowns.odds, factors.levels, parents, unknowns.codes
+        codes, _ = draw_forward(*given, factors.holes, picks=rng.random(unknowns.codes.shape))
+        unknowns = replace(unknowns, codes=codes)
+    return logsumexp(found, axis=0) - np.log(len(found))
+
+
+def _of_rows(data: IncompleteRows, mixtures: State) -> Array:
     found = np.empty((len(mixtures.log_weights), len(data)))
     for block in data.blocks:
-        terms = mixtures.log_weights[..., None] + observed_log_densities(block, mixtures.components)
+        terms = log_odds_of_labels(block, mixtures.log_weights, mixtures.components)
         found[:, block.rows] = logsumexp(terms, axis=-2)
     return found

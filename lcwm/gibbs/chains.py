@@ -16,7 +16,7 @@ from lcwm.gibbs.prior import LearnedPrior, Prior
 from lcwm.gibbs.rows import place_rows
 from lcwm.gibbs.stacks import map_arrays
 from lcwm.gibbs.start import initial_state, resize
-from lcwm.gibbs.state import State, unstacked
+from lcwm.gibbs.state import State, reordered, unstacked
 from lcwm.gibbs.sweeps import sweep_with_terms
 from lcwm.gibbs.terms import Model, Unknowns
 from lcwm.model.incomplete import IncompleteRows
@@ -92,6 +92,8 @@ class Chains:
             return
         with one_thread():
             for i, (state, rng) in enumerate(self.batches):
+                state = reordered(state, np.argsort(-state.counts, axis=-1, kind="stable"))
+                state = _with_terms(state, state.terms, n_components)
                 data = self.target.model.for_mixture(state)
                 self.batches[i] = resize(state, data, n_components, self.target.prior, rng), rng
 
@@ -100,7 +102,7 @@ class Chains:
         self.target = replace(self.target, model=model)
         for i, (state, rng) in enumerate(self.batches):
             terms = map_arrays(lambda *copies: np.stack(copies), *[guesses] * len(state.labels))
-            self.batches[i] = replace(state, terms=terms), rng
+            self.batches[i] = _with_terms(state, terms, state.n_components), rng
 
     def discard(self, n_sweeps: int) -> None:
         """Advance every chain and keep nothing."""
@@ -112,7 +114,7 @@ class Chains:
         return _join(parts, axis=1)
 
     def _advance(self, doing: str, n_sweeps: int, snapshots_at: list[int] | None) -> list[Kept]:
-        step = int(np.clip(CELLS_PER_TASK // self.target.model.data.values.size, 1, 50))
+        step = int(np.clip(CELLS_PER_TASK // self.target.model.n_cells, 1, 50))
         stage = self.progress.stage(f"{doing}, G = {self.n_components}", n_sweeps, "sweep")
         parts = []
         with (
@@ -131,6 +133,11 @@ class Chains:
                     parts.append(_join([kept for *_, kept in results], axis=0))
                 advance(len(numbers))
         return parts
+
+
+def _with_terms(state: State, terms: dict[str, Unknowns], n_components: int) -> State:
+    places = np.arange(n_components)
+    return replace(state, terms={name: each.of_components(places) for name, each in terms.items()})
 
 
 def _run(

@@ -13,7 +13,7 @@ from lcwm.gibbs.conjugate import ComponentPrior, updated_scales
 from lcwm.gibbs.prior import LearnedPrior, Prior
 from lcwm.gibbs.statistics import ComponentStatistics
 from lcwm.model.gaussian import Gaussians, draw_categories
-from lcwm.model.incomplete import IncompleteRows, conditional_values, observed_log_densities
+from lcwm.model.incomplete import IncompleteRows, conditional_values, log_odds_of_labels
 
 
 def draw_labels(
@@ -27,7 +27,7 @@ def draw_labels(
     labels = np.empty((*chains, len(data)), dtype=np.int16)
     log_likelihood = np.zeros(chains)
     for block in data.blocks:
-        log_odds = log_weights[..., None] + observed_log_densities(block, components)
+        log_odds = log_odds_of_labels(block, log_weights, components)
         labels[..., block.rows], log_totals = draw_categories(log_odds, rng)
         log_likelihood += log_totals.sum(axis=-1)
     return labels, log_likelihood

@@ -137,4 +137,4 @@ class Draws:
 
 def spread_out(count: int, total: int) -> list[int]:
     """``count`` evenly spaced positions among ``total``, ending with the last."""
-    return [(i * total) // count - 1 for i in range(1, count + 1)]
+    return [max((i * total) // count - 1, 0) for i in range(1, count + 1)]

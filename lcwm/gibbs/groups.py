@@ -8,7 +8,7 @@ a table of their own with one component, so u₀ and Ω take the paper's steps w
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -22,13 +22,14 @@ from lcwm.gibbs.terms import Model, Term, Unknowns, is_broken
 from lcwm.gibbs.underlying import draw_underlying, in_random_order
 from lcwm.gibbs.weighted import MENDING_TRIES, is_accepted
 from lcwm.model import triangular
-from lcwm.model.gaussian import Gaussians
+from lcwm.model.gaussian import Gaussians, draw_categories
 from lcwm.model.incomplete import IncompleteRows, flatten_labels
 from lcwm.model.intervals import Between
 
 # Each correlation is then uniform, and each standard deviation half-t on the scale of its column.
 GROUP_PRIOR = Prior(mean_strength=1.0, extra_df=1.0, scale_shape=0.5, scale_rate=0.25)
 LEAST_FIRST_VARIANCE = 0.02
+LEAST_SHARE = 1e-3
 NEW = -1
 
 
@@ -61,6 +62,14 @@ class GroupState(Unknowns):
         return {f"intraclass correlation of {n}": shares[..., j] for j, n in enumerate(names)}
 
 
+class Choice(NamedTuple):
+    """A factor among the t_c: its indicators' dimensions, each level's values there, its holes."""
+
+    dimensions: slice
+    points: Array
+    holes: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Groups(Term):
     """Which group each row is in, and what the table shows of each group.
@@ -79,6 +88,7 @@ class Groups(Term):
     codes: Array
     cells: IncompleteRows
     fitted: Array
+    choices: Sequence[Choice] = ()
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -108,7 +118,8 @@ class Groups(Term):
         squares = np.nansum((values - means[self.codes]) ** 2, axis=0)
         within = squares / np.maximum(np.maximum(counts - 1, 0).sum(axis=0), 1)
         within = np.maximum(within, LEAST_FIRST_VARIANCE)
-        between = np.maximum(np.nanvar(values, axis=0) - within, LEAST_FIRST_VARIANCE)
+        total = np.nanvar(np.where(data.missing.all(axis=0), 0.0, values), axis=0)
+        between = np.maximum(total - within, LEAST_FIRST_VARIANCE)
         intercepts = means * counts * between / (counts * between + within)
         sds = np.r_[np.ones(self.n_own), np.sqrt(between)]
         population = Gaussians(np.zeros((1, len(sds))), np.diag(sds)[None])
@@ -120,7 +131,7 @@ class Groups(Term):
         )
         everyone = np.ones(len(self), bool)
         state = draw_group_cells(self, state, model, everyone, rng)
-        return draw_intercepts(self, state, model.data.missing & ~model.held, everyone, rng)
+        return draw_intercepts(self, state, ~model.still, everyone, rng)
 
     def adopt(self, state: State) -> State:
         """A fitted group keeps what the chain drew for it. A new one starts at u₀."""
@@ -135,7 +146,7 @@ class Groups(Term):
         state = draw_group_cells(self, state, model, is_new, rng)
         if not is_new.any():
             return state
-        return draw_intercepts(self, state, model.data.missing & ~model.held, is_new, rng)
+        return draw_intercepts(self, state, ~model.still, is_new, rng)
 
     def needs(self, rows: Array) -> Array:
         """A new group is learned from all of its rows."""
@@ -215,7 +226,7 @@ def draw_group_cells(
 
     A group that breaks a rule moves too, and tries ever more widely until it has mended it.
     """
-    if not groups.cells.intervals:
+    if not (groups.cells.intervals or groups.choices):
         return state
     log_f = groups.sums(model.log_weights(state))
     for attempt in range(MENDING_TRIES):
@@ -236,8 +247,35 @@ def draw_group_cells(
 def _propose_cells(groups: Groups, unknowns: GroupState, widening: float, rng: Generator) -> Array:
     population = Gaussians(unknowns.population.means, widening * unknowns.population.factors)
     only_component = np.zeros(unknowns.vectors.shape[:-1], dtype=np.int16)
-    cells = in_random_order(groups.cells, rng)
-    return draw_underlying(cells, unknowns.vectors, only_component, population, rng)
+    cells, vectors = in_random_order(groups.cells, rng), unknowns.vectors
+    steps = [None, *groups.choices]
+    for i in rng.permutation(len(steps)):  # so that a move is as likely as its reverse
+        if (choice := steps[i]) is None:
+            vectors = draw_underlying(cells, vectors, only_component, population, rng)
+        else:
+            vectors = draw_choice(choice, vectors, population, rng)
+    return vectors
+
+
+def draw_choice(choice: Choice, vectors: Array, population: Gaussians, rng: Generator) -> Array:
+    """Draw a level with probability ∝ its share · p(the rest of the vector | its indicators e).
+
+    That conditional is the normal of the whole vector over the normal of e: a shift for each level.
+    """
+    e, points = choice.dimensions, choice.points
+    tried = vectors[..., choice.holes, None, :].repeat(len(points), axis=-2)
+    tried[..., e] = points
+    whitened = (tried - population.means[..., None, :]) @ population.whiteners.mT
+    of_e = Gaussians(
+        population.means[..., e], np.linalg.cholesky(population.covariances[..., e, e])
+    )
+    shares = (population.means[..., e] - points[0]) / (points[1:] - points[0]).diagonal()
+    shares = np.concatenate([1 - shares.sum(axis=-1, keepdims=True), shares], axis=-1)
+    log_odds = np.log(shares.clip(min=LEAST_SHARE)) - of_e.log_densities(points)
+    levels, _ = draw_categories((log_odds - (whitened**2).sum(axis=-1) / 2).mT, rng)
+    vectors = vectors.copy()
+    vectors[..., choice.holes, e] = points[levels]
+    return vectors
 
 
 def _sum_over_rows(

@@ -48,7 +48,7 @@ def draw_df(
     shared: ComponentPrior, statistics: ComponentStatistics, prior: LearnedPrior, rng: Generator
 ) -> ComponentPrior:
     """Take a Metropolis step in log(f − D). Ψ stays as it is, so Δ moves with f."""
-    proposed = propose(shared.extra_df, prior.extra_df_range, rng)
+    proposed = propose(shared.extra_df, prior.extra_df_limits(shared.mean.shape[-1]), rng)
     return accept(shared.with_extra_df(proposed), shared, statistics, rng)
 
 

@@ -8,7 +8,7 @@ from lcwm._typing import Array
 from lcwm.gibbs.conditionals import draw_missing
 from lcwm.gibbs.underlying import draw_underlying
 from lcwm.model.gaussian import Gaussians, draw_categories
-from lcwm.model.incomplete import IncompleteRows, conditional_values, observed_log_densities
+from lcwm.model.incomplete import IncompleteRows, conditional_values, log_odds_of_labels
 from lcwm.model.intervals import Between
 
 REDRAWS = 20
@@ -20,7 +20,7 @@ def predictive_mean(data: IncompleteRows, log_weights: Array, components: Gaussi
     completed = data.values.copy()
     one_by_one = Gaussians(components.means[:, None], components.factors[:, None])
     for block in data.blocks_with_holes:
-        log_odds = log_weights[:, None] + observed_log_densities(block, components)
+        log_odds = log_odds_of_labels(block, log_weights, components)
         means = conditional_values(block, one_by_one, np.zeros(log_odds.shape, int), noise=0.0)
         completed[block.rows, block.holes] = (softmax(log_odds, axis=0)[:, None] * means).sum(0)
     return completed
@@ -47,7 +47,7 @@ def draw_tilted_labels(
     # An empty component's mean is a prior draw, and the exponential would favour wild ones.
     pulls = components.means.clip(-3, 3) * tilts
     for block in data.blocks:
-        log_odds = log_weights[..., None] + observed_log_densities(block, components)
+        log_odds = log_odds_of_labels(block, log_weights, components)
         log_odds += pulls[..., block.holes].sum(axis=-2)
         labels[..., block.rows], _ = draw_categories(log_odds, rng)
     return labels

@@ -30,7 +30,7 @@ def values_to_average(draws: State, model: Model, curved: bool) -> Iterator[tupl
         run = settle(of_chains(draws, batch), model, same_each_call, n_sweeps, noise)
         states = deque(run, maxlen=AVERAGED_SWEEPS)
         sweeps = np.stack([model.values(state) for state in states])
-        means, free = sweeps.mean(axis=0), model.data.missing & ~model.held
+        means, free = sweeps.mean(axis=0), ~model.still
         for i, of_draw in enumerate(means):
             exact = _closed_form(of_chains(states[-1], i), model)
             of_draw[:, :n_dims][free] = exact[:, :n_dims][free]

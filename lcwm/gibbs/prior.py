@@ -8,6 +8,8 @@ import numpy as np
 from lcwm._typing import Array
 from lcwm.gibbs.conjugate import ComponentPrior
 
+FREE_DIMENSIONS, DF_PER_DIMENSION = 6, 5.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
@@ -106,6 +108,14 @@ class LearnedPrior:
     mean_strength_range: tuple[float, float] = (0.001, 100.0)
     concentration_shape: float = 1.0
     concentration_rate: float = 4.0
+
+    def extra_df_limits(self, n_dims: int) -> tuple[float, float]:
+        """The range of f − D, which starts higher in many dimensions.
+
+        A component with a covariance all its own has D² / 2 numbers to fit to its rows' noise.
+        """
+        least, most = self.extra_df_range
+        return min(max(least, DF_PER_DIMENSION * (n_dims - FREE_DIMENSIONS)), most / 2), most
 
     def scale_rate(self, extra_df: Array, n_dims: int) -> Array:
         """The r for which Δ | f ~ Wishart(D + 1, I / r)."""

@@ -19,8 +19,8 @@ from lcwm.gibbs.state import State, of_chains, unstacked, with_empty_rows
 from lcwm.gibbs.terms import Model
 from lcwm.gibbs.underlying import draw_underlying
 from lcwm.gibbs.weighted import draw_weighted_rows
-from lcwm.model.gaussian import draw_categories
-from lcwm.model.incomplete import IncompleteRows, observed_log_densities
+from lcwm.model.gaussian import Gaussians, draw_categories
+from lcwm.model.incomplete import IncompleteRows, log_odds_of_labels
 
 SETTLING_SWEEPS = 20
 WEIGHTED_SWEEPS = 10
@@ -49,9 +49,10 @@ def place_rows(state: State, data: IncompleteRows, rng: Generator) -> State:
     for each in data.intervals:
         unknown[each.open_ended, each.dimension] = True
     opened = IncompleteRows(np.where(unknown, np.nan, 0.0)).holding(data.values)
+    opened = opened.favouring(data.log_odds)
     labels = np.empty((*log_weights.shape[:-1], len(data)), dtype=np.int16)
     for block in opened.blocks:
-        log_odds = log_weights[..., None] + observed_log_densities(block, components)
+        log_odds = log_odds_of_labels(block, log_weights, components)
         for each in data.intervals:
             these, j = each.take(block.rows), each.dimension
             lower, upper = these.ends(means)
@@ -81,10 +82,12 @@ def settle(
     for sweep in range(n_sweeps):
         its_rng = rng if noise is None else noise(sweep)
         if sweep == 0:
-            state = place_rows(state, model.data.less(model.offsets(state.terms)), its_rng)
+            if model.informs_labels:
+                state = _first_levels(state, model, its_rng)
+            state = place_rows(state, model.given(state.terms), its_rng)
         else:
             state = draw_rows(state, model.for_mixture(state), its_rng)
-        state = _settle_terms(state, model, 0.0, rng)
+        state = _settle_terms(state, model, 0.0, rng, its_rng)
         yield state
 
 
@@ -97,7 +100,7 @@ def settled(draws: State, model: Model, rng: Generator) -> Iterator[State]:
 
 def batches(n_draws: int, model: Model) -> list[slice]:
     """Cut some draws into parts whose rows are few enough to handle at once."""
-    size = max(CELLS_AT_ONCE // model.data.values.size, 1)
+    size = max(CELLS_AT_ONCE // model.n_cells, 1)
     return [slice(start, start + size) for start in range(0, n_draws, size)]
 
 
@@ -110,7 +113,7 @@ def fill_rows(
     parameters are, so it is no evidence about them, and a tilt is a supposition.
     """
     for _ in range(WEIGHTED_SWEEPS if len(model.weighted_rows) else 1):
-        states = _settle_terms(states, model, tilts, rng)
+        states = _settle_terms(states, model, tilts, rng, noise=rng)
     for state in unstacked(states):
         data, offsets = model.for_mixture(state).at(state.completed), model.offsets(state.terms)
         labels = draw_tilted_labels(data, state.log_weights, state.components, tilts, rng)
@@ -120,8 +123,30 @@ def fill_rows(
         yield replace(state, labels=labels, completed=completed)
 
 
-def _settle_terms(state: State, model: Model, tilts: Array | float, rng: Generator) -> State:
+def _first_levels(state: State, model: Model, rng: Generator) -> State:
+    """Draw the missing levels as if each dimension of v were one independent normal.
+
+    A row whose first level is wrong looks like an outlier, and its other unknowns would adapt.
+    """
+    components, weights = state.components, np.exp(state.log_weights)[..., None, :]
+    mean = weights @ components.means
+    variance = weights @ (
+        components.covariances.diagonal(0, -2, -1) + (components.means - mean) ** 2
+    )
+    copies = np.ones_like(components.means)
+    blurred = Gaussians(
+        mean * copies, np.sqrt(variance * copies)[..., None] * np.eye(mean.shape[-1])
+    )
+    first = place_rows(replace(state, components=blurred), model.given(state.terms), rng)
+    for term in model.terms:
+        first = term.draw_cells(first, model, rng)
+    return replace(state, terms=first.terms)
+
+
+def _settle_terms(
+    state: State, model: Model, tilts: Array | float, rng: Generator, noise: Generator
+) -> State:
     state = draw_weighted_rows(state, model, rng, tilts)
     for term in model.terms:
-        state = term.settle(state, model, rng)
+        state = term.settle(term.draw_cells(state, model, noise), model, rng)
     return state

@@ -30,9 +30,11 @@ AUTO_DRAWS = 600  # over all chains
 PILOT_ROWS = 10_000  # a larger table burns in on a sample of this many rows,
 SETTLE_SWEEPS = 20  # then needs only a few sweeps on all of them
 LARGE_CELLS = 500_000  # a larger table starts with half of the draws
+SMALL_CELLS = 4000  # on a larger table, a run for tables alone starts shorter:
+SHORT_BURN, SHORT_DRAWS = 50, 200
 MAX_AUTO_DRAWS = 3200  # in each chain
-# Work is cells × components × draws in each chain. Chains that two doublings have not brought
-# together are seldom helped by more, so further ones are tried only where they are cheap.
+# Work is cells × components × draws in each chain. Chains that a few hundred draws have not
+# brought together are seldom helped by more, so further ones are tried only where they are cheap.
 MAX_AUTO_WORK, CHEAP_WORK = 1e9, 5e7
 MAX_TARGET_DRAWS = 20_000  # in each chain
 MAX_DRAW_BYTES = 4 * 2**30
@@ -66,10 +68,16 @@ class Plan:
         if self.n_components != "auto" and self.n_components > MAX_COMPONENTS:
             raise ValueError(f"n_components is past the limit of {MAX_COMPONENTS}.")
 
+    def burn_in(self, n_cells: int) -> int:
+        """The sweeps that an automatic run discards."""
+        return SHORT_BURN if self._starts_short(n_cells) else AUTO_BURN
+
     def first_draws(self, n_cells: int) -> int:
         """The draws that each chain makes before convergence is first checked."""
         if self.n_draws != "auto":
             return self.n_draws
+        if self._starts_short(n_cells):
+            return max(ceil(max(SHORT_DRAWS, DRAWS_PER_TABLE * self.n_tables) / self.n_chains), 50)
         total = AUTO_DRAWS if n_cells <= LARGE_CELLS else AUTO_DRAWS // 2
         return max(ceil(max(total, DRAWS_PER_TABLE * self.n_tables) / self.n_chains), 100)
 
@@ -79,8 +87,8 @@ class Plan:
             cap = MAX_TARGET_DRAWS
         elif self.n_draws == "auto":
             work = n_cells * n_components
-            two_doublings = min(4 * self.first_draws(n_cells), MAX_AUTO_WORK / work)
-            cap = int(min(max(two_doublings, CHEAP_WORK / work), MAX_AUTO_DRAWS))
+            doublings = min(4 * max(self.first_draws(n_cells), 100), MAX_AUTO_WORK / work)
+            cap = int(min(max(doublings, CHEAP_WORK / work), MAX_AUTO_DRAWS))
         else:
             cap = self.n_draws
         return min(cap, self._draws_that_fit(n_dims, n_components))
@@ -99,6 +107,9 @@ class Plan:
             )
         return least, most
 
+    def _starts_short(self, n_cells: int) -> bool:
+        return self.n_tables > 0 and n_cells > SMALL_CELLS
+
     def _draws_that_fit(self, n_dims: int, n_components: int) -> int:
         each = 8 * n_components * (n_dims + 1) ** 2 + self.term_bytes
         return MAX_DRAW_BYTES // (self.n_chains * each)
@@ -114,7 +125,7 @@ def sample_posterior(target: Target, plan: Plan, rng: Generator) -> Kept:
     guesses = model.first_guesses()
     data = pilot = first_rows(model, guesses, rng)
     plan = replace(plan, term_bytes=size_in_bytes({n: u.kept() for n, u in guesses.items()}))
-    least, most = plan.component_range(data.values.size, data.values.shape[1])
+    least, most = plan.component_range(model.n_cells, data.values.shape[1])
     if len(data) > PILOT_ROWS:
         pilot = data.take(rng.choice(len(data), PILOT_ROWS, replace=False))
     rows_each = ROWS_PER_CLUSTER_OF_PAPER if isinstance(target.prior, Prior) else ROWS_PER_CLUSTER
@@ -131,7 +142,7 @@ def sample_posterior(target: Target, plan: Plan, rng: Generator) -> Kept:
         _burn_in(chains, AUTO_BURN, least, most)
         chains.move_to(data)
     chains.add_terms(model, guesses)
-    auto_burn = AUTO_BURN if pilot is data else SETTLE_SWEEPS
+    auto_burn = plan.burn_in(model.n_cells) if pilot is data else SETTLE_SWEEPS
     _burn_in(chains, auto_burn if plan.n_burn == "auto" else plan.n_burn, least, most)
     n_snapshots = ceil(plan.n_tables / plan.n_chains)
     if not model.needs_settling or plan.n_tables * data.values.size > MAX_SNAPSHOT_CELLS:
@@ -156,7 +167,7 @@ def _with_room(counts: Array) -> int:
 
 def _draw_until_converged(chains: Chains, plan: Plan, n_snapshots: int, most: int) -> Kept:
     data = chains.target.model.data
-    n_cells, n_dims = data.values.size, data.values.shape[1]
+    n_cells, n_dims = chains.target.model.n_cells, data.values.shape[1]
     kept = chains.draw(plan.first_draws(n_cells), n_snapshots)
     wanted_ess = max(MIN_ESS, plan.n_tables, plan.target_ess or 0)
     if len(data) <= n_dims and plan.target_ess is None:

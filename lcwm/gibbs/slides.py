@@ -77,6 +77,8 @@ def slide_rows(
         whitened = components.whiteners @ (slid - means)
         log_odds = (log_weights + components.log_peaks)[..., None]
         log_odds = log_odds - np.einsum("...dn,...dn->...n", whitened, whitened) / 2
+        if data.log_odds is not None:
+            log_odds += data.log_odds[..., rows]
         for each in intervals:
             (lower, upper), w = each.ends(slid.mT), slid[..., each.dimension, :]
             log_odds[(w < lower - ROUNDING) | (w > upper + ROUNDING)] = -np.inf

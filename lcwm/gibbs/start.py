@@ -80,7 +80,7 @@ def state_from_labels(
     if isinstance(prior, Prior):
         shared = prior.for_components(scales)
     else:
-        shared = _first_guess(component_statistics(completed, labels, n_components), scales)
+        shared = _first_guess(component_statistics(completed, labels, n_components), scales, prior)
     return _relabel(data, completed, labels, shared, n_components, prior, rng)
 
 
@@ -141,16 +141,19 @@ def _k_means(points: Array, n_clusters: int, rng: Generator) -> Array:
         return kmeans2(points, n_clusters, minit="points", rng=rng)[1]
 
 
-def _first_guess(statistics: ComponentStatistics, scales: Array) -> ComponentPrior:
+def _first_guess(
+    statistics: ComponentStatistics, scales: Array, prior: LearnedPrior
+) -> ComponentPrior:
     """Start Ψ at the pooled covariance within the clusters. δ keeps it positive definite."""
     chains, n_dims = scales.shape[:-1], scales.shape[-1]
     scatter = statistics.scatters.sum(axis=-3) + scales[..., None] * np.eye(n_dims)
     pooled = scatter / statistics.counts.sum(axis=-1)[..., None, None]
+    extra_df = max(FIRST_EXTRA_DF, 1.5 * prior.extra_df_limits(n_dims)[0])
     return ComponentPrior(
         mean=np.zeros_like(scales),
         mean_strength=np.full(chains, FIRST_MEAN_STRENGTH),
-        df=np.full(chains, n_dims + FIRST_EXTRA_DF),
-        scale=FIRST_EXTRA_DF * pooled,
+        df=np.full(chains, n_dims + extra_df),
+        scale=extra_df * pooled,
     )
 
 

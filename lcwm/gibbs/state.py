@@ -10,7 +10,7 @@ from lcwm._typing import Array
 from lcwm.gibbs.conjugate import ComponentPrior
 from lcwm.gibbs.prior import LearnedPrior, Prior
 from lcwm.gibbs.stacks import map_arrays
-from lcwm.gibbs.statistics import count_labels
+from lcwm.gibbs.statistics import count_labels, reorder
 from lcwm.model import FMM
 from lcwm.model.gaussian import Gaussians
 
@@ -96,6 +96,20 @@ def stacked(states: Sequence[State]) -> State:
 def with_unknowns(state: State, name: str, unknowns: Any) -> State:
     """The state with new unknowns for one term."""
     return replace(state, terms=state.terms | {name: unknowns})
+
+
+def reordered(state: State, order: Array) -> State:
+    """The state with component ``order[g]`` in place g."""
+    log_weights, means, factors = reorder(
+        order, state.log_weights, state.components.means, state.components.factors
+    )
+    return replace(
+        state,
+        log_weights=log_weights,
+        components=Gaussians(means, factors),
+        labels=np.take_along_axis(order.argsort(axis=-1), state.labels, axis=-1),
+        terms={name: unknowns.of_components(order) for name, unknowns in state.terms.items()},
+    )
 
 
 def take_rows(state: State, rows: Array) -> State:

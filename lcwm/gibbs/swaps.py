@@ -52,8 +52,13 @@ def swap_labels(
 
     The next steps see z only through these statistics, so the rows need no relabelling.
     """
-    shape = statistics.counts.shape
-    counts = statistics.counts.reshape(-1, shape[-1]).tolist()
-    chains = zip(counts, np.asarray(concentration).ravel().tolist(), strict=True)
-    orders = np.array([draw_order(n, eta, rng) for n, eta in chains])
-    return ComponentStatistics(*reorder(orders.reshape(shape), *statistics))
+    return ComponentStatistics(
+        *reorder(draw_orders(statistics.counts, concentration, rng), *statistics)
+    )
+
+
+def draw_orders(counts: Array, concentration: Array | float, rng: Generator) -> Array:
+    """A new order (..., G) for each chain."""
+    lists = counts.reshape(-1, counts.shape[-1]).tolist()
+    chains = zip(lists, np.asarray(concentration).ravel().tolist(), strict=True)
+    return np.reshape([draw_order(n, eta, rng) for n, eta in chains], counts.shape)

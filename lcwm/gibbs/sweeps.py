@@ -19,9 +19,9 @@ from lcwm.gibbs.conditionals import (
 from lcwm.gibbs.hierarchy import draw_df, draw_mean_strength, draw_shared_mean, draw_shared_scale
 from lcwm.gibbs.prior import LearnedPrior, Prior
 from lcwm.gibbs.slides import slide_components, slide_rows
-from lcwm.gibbs.state import State
-from lcwm.gibbs.statistics import component_statistics, reorder
-from lcwm.gibbs.swaps import swap_labels
+from lcwm.gibbs.state import State, reordered
+from lcwm.gibbs.statistics import component_statistics
+from lcwm.gibbs.swaps import draw_orders, swap_labels
 from lcwm.gibbs.terms import Model
 from lcwm.gibbs.underlying import draw_underlying
 from lcwm.gibbs.weighted import draw_weighted_rows
@@ -34,7 +34,8 @@ SLIDING_SHARE = 0.1  # of the sweeps, because the slides cost more than all othe
 def exact_sweep(state: State, data: IncompleteRows, prior: Prior, rng: Generator) -> State:
     """Update every unknown once, leaving the posterior exactly invariant."""
     statistics = component_statistics(state.completed, state.labels, state.n_components)
-    statistics = swap_labels(statistics, state.concentration, rng)
+    if data.log_odds is None:  # or else they were swapped together with those odds
+        statistics = swap_labels(statistics, state.concentration, rng)
     log_weights = draw_log_weights(statistics.counts, state.concentration, rng)
     concentration = draw_concentration(log_weights, prior, rng)
     factors = draw_covariance_factors(statistics, state.scales, prior, rng)
@@ -54,7 +55,8 @@ def learned_sweep(state: State, data: IncompleteRows, prior: LearnedPrior, rng: 
     # From here until they are drawn again, μ and Σ are integrated out.
     shared = draw_df(shared, statistics, prior, rng)
     shared = draw_mean_strength(shared, statistics, prior, rng)
-    statistics = swap_labels(statistics, state.concentration, rng)
+    if data.log_odds is None:  # or else they were swapped together with those odds
+        statistics = swap_labels(statistics, state.concentration, rng)
     log_weights = draw_log_weights(statistics.counts, state.concentration, rng)
     concentration = draw_concentration(log_weights, prior, rng)
     components = draw_components(statistics, shared, rng)
@@ -68,6 +70,8 @@ def paper_sweep(state: State, data: IncompleteRows, prior: Prior, rng: Generator
     """Run one pass of the paper's Algorithm 1, with the η and δ steps added."""
     # z is drawn from whole rows, the last sweep's imputations included.
     whole_rows = state.components.log_densities(state.completed)
+    if data.log_odds is not None:
+        whole_rows += data.log_odds
     labels, _ = draw_categories(state.log_weights[..., None] + whole_rows, rng)
     statistics = component_statistics(state.completed, labels, state.n_components)
     concentration = draw_concentration(state.log_weights, prior, rng)
@@ -79,19 +83,13 @@ def paper_sweep(state: State, data: IncompleteRows, prior: Prior, rng: Generator
     imputing, fit = draw_labels(data, log_weights, components, rng)
     labels = np.where(data.missing.any(axis=1), imputing, labels)
     completed = draw_missing(data, labels, components, rng)
-    state = State(log_weights, concentration, components, scales, labels, completed, fit)
-    return sort_by_weight(state)
+    drawn = State(log_weights, concentration, components, scales, labels, completed, fit)
+    return sort_by_weight(replace(drawn, terms=state.terms))
 
 
 def sort_by_weight(state: State) -> State:
     """Put the components in order of decreasing weight."""
-    order = np.argsort(-state.log_weights, axis=-1)
-    log_weights, means, factors = reorder(
-        order, state.log_weights, state.components.means, state.components.factors
-    )
-    labels = np.take_along_axis(order.argsort(axis=-1), state.labels, axis=-1)
-    components = Gaussians(means, factors)
-    return replace(state, log_weights=log_weights, components=components, labels=labels)
+    return reordered(state, np.argsort(-state.log_weights, axis=-1))
 
 
 SWEEPS = {"exact": exact_sweep, "paper": paper_sweep}
@@ -126,8 +124,10 @@ def sweep_with_terms(
     algorithm: str = "exact",
 ) -> State:
     """Sweep the mixture, then the rows that have a weight, and then each term's own unknowns."""
+    if model.informs_labels and algorithm != "paper":
+        state = reordered(state, draw_orders(state.counts, state.concentration, rng))
     swept = sweep(state, model.for_mixture(state), prior, rng, algorithm)
-    state = draw_weighted_rows(replace(swept, terms=state.terms), model, rng)
+    state = draw_weighted_rows(replace(swept, terms=swept.terms or state.terms), model, rng)
     for term in model.terms:
         state = term.update(state, model, rng)
     return state

@@ -5,7 +5,8 @@ A row's underlying values are w = v + offsets, where v comes from the mixture, a
     mixture(v) · ∏ weights(w).
 
 A term may add an offset, or a weight. It may also describe some columns by itself, whose values
-then follow the mixture's D dimensions in w. With no terms, w = v and the model is the mixture.
+then follow the mixture's D dimensions in w, and may bear on the row's label. With no terms, w = v
+and the model is the mixture.
 """
 
 from collections.abc import Hashable, Sequence
@@ -36,6 +37,10 @@ class Unknowns:
         """What is stored with each draw."""
         return self
 
+    def of_components(self, order: Array) -> Self:
+        """With component ``order[g]`` in place g. One past the last is a new component."""
+        return self
+
     def offset_moments(self, n_dims: int) -> tuple[Array | float, Array | float]:
         """The mean (1, D) and covariance (1, D, D) of the offset of an unknown row."""
         return 0.0, 0.0
@@ -49,6 +54,12 @@ class Term:
     """One addition to the mixture, for the rows of one table. Each default adds nothing."""
 
     name: ClassVar[str]  # of its unknowns in the state
+    informs_labels: ClassVar[bool] = False
+
+    @property
+    def width(self) -> int:
+        """How many numbers its steps need for each row, if that is far more than D."""
+        return 0
 
     def offsets(self, unknowns: Any) -> Array | None:
         """What it adds to each row, as (n, D)."""
@@ -56,6 +67,10 @@ class Term:
 
     def own_values(self, unknowns: Any) -> Array | None:
         """The underlying values (n, T) of the columns that it describes by itself."""
+        return None
+
+    def log_odds(self, unknowns: Any) -> Array | None:
+        """If it ``informs_labels``, log p(its columns | z = g) as (G, n)."""
         return None
 
     @property
@@ -81,6 +96,10 @@ class Term:
 
     def adopt(self, state: State) -> State:
         """Make a fitted draw's unknowns suit these rows, which the chain may not have seen."""
+        return state
+
+    def draw_cells(self, state: State, model: "Model", rng: Generator) -> State:
+        """Draw its columns' holes with uniforms (..., n) alone, so that rows can share them."""
         return state
 
     def settle(self, state: State, model: "Model", rng: Generator) -> State:
@@ -109,12 +128,18 @@ class Model:
 
     def informative_rows(self) -> Array:
         """The rows that say something about the parameters, by a cell or by a weight."""
+        if self.informs_labels:
+            return np.arange(len(self.data))
         return np.union1d(np.flatnonzero(~self.data.missing.all(axis=1)), self.weighted_rows)
 
     def first_guesses(self) -> dict[str, Unknowns]:
         """Where the unknowns of each term start."""
-        guesses = {term.name: term.start(self.data) for term in self.terms}
-        return {name: guess for name, guess in guesses.items() if guess is not None}
+        guesses: dict[str, Unknowns] = {}
+        data = self.data
+        for term in self.terms:
+            if (guess := term.start(data)) is not None:
+                guesses[term.name], data = guess, data.less(term.offsets(guess))
+        return guesses
 
     def values(self, state: State) -> Array:
         """w, which decodes to a completed table."""
@@ -155,15 +180,40 @@ class Model:
         if len(self.weighted_rows):
             w = self._moved(state)
             data = self._with_held_cells.holding(np.where(self.held, w, data.values))
-        return data.less(self.offsets(state.terms))
+        return self.given(state.terms, data)
+
+    def given(self, unknowns: dict[str, Any], data: IncompleteRows | None = None) -> IncompleteRows:
+        """The rows as v, with what the terms say about their labels."""
+        rows = (self.data if data is None else data).less(self.offsets(unknowns))
+        log_odds = _given([term.log_odds(unknowns.get(term.name)) for term in self.terms])
+        return rows.favouring(sum(log_odds[1:], log_odds[0]) if log_odds else None)
+
+    def read_by_weights(self, first: int, count: int) -> Array:
+        """The unknown cells that some weight reads, among so many dimensions of w."""
+        cells = np.zeros((len(self.data), count), bool)
+        for reads in _given([term.reads for term in self.terms]):
+            cells |= reads[:, first : first + count]
+        return cells
 
     @cached_property
     def held(self) -> Array:
         """The unknown cells (n, D) that some weight reads."""
-        held = np.zeros(self.data.missing.shape, bool)
-        for reads in _given([term.reads for term in self.terms]):
-            held |= reads[:, : held.shape[1]]
-        return held
+        return self.read_by_weights(first=0, count=self.data.missing.shape[1])
+
+    @cached_property
+    def still(self) -> Array:
+        """The cells (n, D) whose w must stay as it is when an offset moves."""
+        return ~self.data.missing | self.held
+
+    @property
+    def informs_labels(self) -> bool:
+        """Whether some term has unknowns for each component."""
+        return any(term.informs_labels for term in self.terms)
+
+    @property
+    def n_cells(self) -> int:
+        """A measure of the memory that one state's steps take."""
+        return self.data.values.size + len(self.data) * sum(term.width for term in self.terms)
 
     @cached_property
     def weighted_rows(self) -> Array:

@@ -29,7 +29,7 @@ def draw_weighted_rows(
     if not len(model.weighted_rows):
         return state
     rows, part = take_rows(state, model.weighted_rows), model.weighted_part
-    data = part.data.less(part.offsets(state.terms))
+    data = part.given(state.terms)
     log_f = part.log_weights(rows)
     rows, log_f = accept(propose_afresh(rows, data, tilts, rng), rows, log_f, part, rng)
     rows, log_f = accept(propose_nearby(rows, data, rng), rows, log_f, part, rng)

@@ -60,9 +60,9 @@ def copied_fills(
         warn_if_too_wide(*rows.data.values.shape)
         tables = [chained_donors(rows.data.values, columns, objections, rng) for _ in range(m)]
     else:
-        draws = posterior.for_tables(m)
+        draws, holes = posterior.for_tables(m), {j: known.holes(j) for j in columns}
         tables = [
-            component_donors(rows.data, columns, state, objections, rng)
+            component_donors(rows, columns, holes, state, objections, rng)
             for state in snapshots or chain(*map(unstacked, settled(draws, rows, rng)))
         ]
     return design.fills(known, map(copied, tables))

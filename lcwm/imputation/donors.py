@@ -4,6 +4,7 @@ Both methods return, for each column with holes, the row that each of its cells 
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -13,8 +14,8 @@ from scipy.spatial import KDTree
 from lcwm._typing import Array
 from lcwm.gibbs.conditionals import draw_labels, draw_missing
 from lcwm.gibbs.state import State
+from lcwm.gibbs.terms import Model
 from lcwm.model.gaussian import Gaussians
-from lcwm.model.incomplete import IncompleteRows
 
 N_DONORS = 5
 MIN_POOL = 20
@@ -79,31 +80,41 @@ def chained_donors(
 
 
 def component_donors(
-    data: IncompleteRows,
+    model: Model,
     columns: Mapping[int, slice],
+    holes: Mapping[int, Array],
     state: State,
     objections: Objections,
     rng: Generator,
 ) -> Sources:
-    """Draw each row's component as cwm does, then match within it, a column at a time."""
-    data, components = data.at(state.completed), state.components
+    """Draw each row's component as cwm does, then match within it, a column at a time.
+
+    A factor keeps the level that the state has drawn, and takes it from any row that shows it.
+    """
+    data, components = model.given(state.terms).at(state.completed), state.components
     labels, _ = draw_labels(data, state.log_weights, components, rng)
-    completed = draw_missing(data, labels, components, rng)
-    sources = {j: np.arange(len(data)) for j in columns}
+    v = draw_missing(data, labels, components, rng)
+    w, n_dims = model.values(replace(state, completed=v)), components.n_dims
+    offsets, sources = w[:, :n_dims] - v, {j: np.arange(len(data)) for j in columns}
     for j, column in columns.items():
-        missing = data.missing[:, column.start]
-        predicted = predict_from_rest(completed, labels, components, column)
+        missing = holes[j]
+        if column.start >= n_dims:
+            givers = np.flatnonzero(~missing)
+            firsts = givers[np.unique(w[givers, column.start], return_index=True)[1]]
+            sources[j][missing] = firsts[w[missing, column.start].astype(int)]
+            continue
+        predicted = predict_from_rest(w[:, :n_dims] - offsets, labels, components, column)
         for g in np.unique(labels[missing]):
             takers, givers = missing & (labels == g), np.flatnonzero(~missing & (labels == g))
-            looks = predicted
+            looks = predicted + offsets[:, column]
             if len(givers) < MIN_POOL:
                 # The nearest of so few may be far off, so take real values near the draw.
-                givers, looks = np.flatnonzero(~missing), completed[:, column]
+                givers, looks = np.flatnonzero(~missing), w[:, column]
             sources[j][takers] = givers[match(looks[givers], looks[takers], rng)]
-        completed[:, column] = completed[sources[j], column]
+        w[:, column] = w[sources[j], column]
     for j, column in columns.items():
         # A component may hold no donor that the rules allow, so look near the chain's own draw.
-        looks = state.completed[:, column]
+        looks = model.values(state)[:, column]
         match_allowed(sources, j, looks, looks, objections, rng)
     return sources
 

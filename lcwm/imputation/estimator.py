@@ -217,13 +217,14 @@ class LCWMImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """How the fitted table was read."""
         return self._design
 
-    def read(self, frame: pd.DataFrame, own_scale: bool = False) -> tuple[Design, Known]:
+    def read(self, frame: pd.DataFrame, for_matching: bool = False) -> tuple[Design, Known]:
         """Read a table as a fit with these settings would."""
         design = learn_design(
             frame,
             **{name: getattr(self, name) for name in OPTIONS},
-            own_scale=own_scale or isinstance(self._hierarchy(), Prior),
+            own_scale=for_matching or isinstance(self._hierarchy(), Prior),
             one_gaussian=self.n_components == 1,
+            indicators=for_matching,
         )
         return design, design.read(design.widened(frame))
 

@@ -1,6 +1,7 @@
 """Run the sampler on a table."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -10,6 +11,7 @@ from lcwm.gibbs.chains import Target
 from lcwm.gibbs.prior import LearnedPrior, Prior, on_standard_scale
 from lcwm.gibbs.run import Plan, sample_posterior
 from lcwm.gibbs.state import State, put_rows, with_empty_rows
+from lcwm.imputation.indicators import places_in_report
 from lcwm.imputation.monitor import CellMonitor
 from lcwm.imputation.posterior import Posterior
 from lcwm.imputation.verdict import warn_of_run
@@ -25,12 +27,12 @@ def fit_posterior(
 ) -> tuple[Posterior, list[State]]:
     """The posterior, and for each table a snapshot of the chain that covers every row."""
     mixture, n_rows = design.mixture, len(known.frame)
-    n_dims = len(mixture.names)
+    n_dims = design.n_gaussian
     with_gaps = warn_of_thin_evidence(design, known)
     sizes.check_chains(n_rows * n_dims, plan.n_chains)
     plan.component_range(n_rows * n_dims, n_dims)
     if isinstance(prior, Prior):
-        prior = on_standard_scale(prior, mixture.spreads)
+        prior = _for_the_mixture(prior, design)
     whole = design.encode(known)
     whole = replace(whole, data=blur_points(whole.data, rng))
     rows = whole.informative_rows()  # the others would only slow the mixing
@@ -47,9 +49,19 @@ def fit_posterior(
     measured = whole.data.values.copy()
     for j, dimensions in mixture.dimensions.items():
         measured[known.holes(j), dimensions] = np.nan
-    posterior = Posterior(
-        draws, prior, mixture, measured, watched=list(model.monitored(draws.terms))
-    )
+    complete = [j for j in design.factors if not known.holes(j).any()]
+    watched = list(model.monitored(draws.terms))
+    posterior = Posterior(draws, prior, design, measured, complete, watched)
     if not warn_if_too_wide(len(rows), n_dims):
-        warn_of_run(posterior, mixture, plan.target_ess, with_gaps)
+        warn_of_run(posterior, design.reported, plan.target_ess, with_gaps)
     return posterior, [put_rows(with_empty_rows(each, n_rows), rows, each) for each in snapshots]
+
+
+def _for_the_mixture(prior: Prior, design: Design) -> Prior:
+    """A prior may have a number for each of ``posterior_.columns``. A factor needs none."""
+    places, n_names = places_in_report(design), len(design.reported.names)
+    for name in ("mean", "scale_rate"):
+        if design.factors and np.shape(given := getattr(prior, name)) == (n_names,):
+            of_mixture: Any = np.take(given, places[: design.mixture.n_dims]).tolist() or 1.0
+            prior = replace(prior, **{name: of_mixture})
+    return on_standard_scale(prior, design.mixture.spreads if design.mixture.names else np.ones(1))

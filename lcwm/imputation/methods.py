@@ -75,7 +75,7 @@ def impute(
         )
     template = template_of(data)
     if method == "pmm":
-        design, known = model.read(frame, own_scale=True)
+        design, known = model.read(frame, for_matching=True)
         warn_of_thin_evidence(design, known)
         fills = copied_fills(design, known, m, posterior=None, snapshots=[], rng=rng)
         return Imputations(known.frame, fills, method, None, template, design.describe())

@@ -26,13 +26,15 @@ class CellMonitor:
         self, design: Design, known: Known, fitted: Array, model: Model, for_new_rows: bool
     ) -> None:
         self.model, self.columns = model, []
-        for j, dimensions in design.mixture.dimensions.items():
+        for j in design.reported.columns:
             if design.columns[j].names:
                 # Nothing pins down the values of skipped cells, and no table keeps them.
                 kept = ~(known.blank[:, j] | known.unsure[:, j]) | known.answered[:, j]
                 rows = slice(None) if kept[fitted].all() else np.flatnonzero(kept[fitted])
                 # A blank counts as a hole, since fresh cells would describe unasked rows too.
                 needs_fresh_cells = for_new_rows and not known.holes(j)[fitted].any()
+                needs_fresh_cells &= j not in design.factors
+                dimensions = design.dimensions[j]
                 self.columns.append((design.columns[j], dimensions, rows, needs_fresh_cells))
 
     def __call__(self, state: State, rng: Generator) -> Array:

@@ -15,9 +15,11 @@ from lcwm._typing import Array
 from lcwm.alerts import ConvergenceWarning, warn
 from lcwm.gibbs.diagnostics import Diagnosis, fills_up, judged_traces, rhat_and_ess
 from lcwm.gibbs.draws import Draws
+from lcwm.gibbs.factors import Factors
 from lcwm.gibbs.prior import LearnedPrior, Prior
 from lcwm.gibbs.state import State
 from lcwm.gibbs.statistics import outer, reorder
+from lcwm.imputation.indicators import Indicators
 from lcwm.imputation.summaries import SMALL_WEIGHT, Mixtures, match_components, summarise
 from lcwm.model import FMM, LCWM
 from lcwm.model.gaussian import Gaussians
@@ -53,16 +55,23 @@ class Posterior:
         prior: Prior | LearnedPrior,
         design: Design,
         values: Array,
+        complete_factors: Sequence[int],
         watched: Sequence[str],
     ) -> None:
         self._draws, self._prior, self._watched = draws, prior, list(watched)
-        self._centres, self._spreads = design.centres, design.spreads
-        is_linear = all(column.is_linear for column in design.columns.values())
-        self._design = None if is_linear else design  # None where w needs only its units back
-        self._log_jacobian = log_jacobian(design, values, sds=self._of_any_row.moments()[1])
+        mixture, report = design.mixture, design.reported
+        self._factors = Indicators.of(design)
+        self._centres, self._spreads = report.centres, report.spreads
+        is_linear = all(column.is_linear for column in report.columns.values())
+        self._design = None if is_linear else report  # None where w needs only its units back
+        self._log_jacobian = log_jacobian(mixture, values, sds=self._of_any_row.moments()[1])
         self._order = np.argsort(-draws.log_weights, axis=-1)
-        self._complete = np.flatnonzero(~np.isnan(values).any(axis=0))
-        self.columns = design.names
+        is_complete = np.zeros(len(report.names), bool)
+        for j, dimensions in mixture.dimensions.items():
+            is_complete[report.dimensions[j]] = ~np.isnan(values[:, dimensions]).any(axis=0)
+        for j in complete_factors:
+            is_complete[report.dimensions[j]] = True
+        self._complete, self.columns = np.flatnonzero(is_complete), report.names
         self.inputs = [self.columns[j] for j in self._complete]
         self.n_chains, self.n_draws, self.n_components = draws.log_weights.shape
 
@@ -80,19 +89,20 @@ class Posterior:
     @property
     def means(self) -> Array:
         """μ, as (chain, draw, G, D)."""
-        return self._all_moments()[0]
+        return self._all_moments(whole=False)[0]
 
     @property
     def covariances(self) -> Array:
         """Σ, as (chain, draw, G, D, D)."""
-        return self._all_moments()[1]
+        return self._all_moments(whole=True)[1]
 
     @property
     def modelled(self) -> "Posterior":
         """The same draws on the scale where the components are Gaussian.
 
-        A logged column is log(x + c) there, a spike is spread out beyond its edge, and a
-        column of levels is its underlying values, whose scale is arbitrary.
+        A logged column is log(x + c) there, a spike is spread out beyond its edge, and a column
+        of ordered levels is its underlying value, whose scale is arbitrary. A factor stays as
+        indicators, and its shifts are part of the other columns' moments.
         """
         modelled = copy(self)
         modelled._design = None
@@ -100,8 +110,8 @@ class Posterior:
 
     @property
     def scales(self) -> Array:
-        """δ, the diagonal of Δ on the modelled scale, as (chain, draw, D)."""
-        return self._draws.scales * self._spreads**2
+        """δ, the diagonal of Δ on the modelled scale, as (chain, draw, D). NaN for a factor."""
+        return self._in_places(self._draws.scales) * self._spreads**2
 
     @property
     def concentration(self) -> Array:
@@ -139,7 +149,7 @@ class Posterior:
         position = range(len(self))[self.map_index if index is None else index]
         draw = self._of_any_row.at(position)
         order = np.argsort(-draw.log_weights)
-        means, covariances = self._in_units(draw.components)
+        means, covariances = self._of_draw(draw)
         return FMM(np.exp(draw.log_weights[order]), means[order], covariances[order])
 
     def lcwm(self, index: int | None = None, inputs: Sequence[Hashable] | None = None) -> LCWM:
@@ -156,12 +166,12 @@ class Posterior:
         They include each column's mean and sd under the mixture, and f − D and h if learned.
         With ``groups``, each dimension has its intraclass correlation, on the modelled scale.
         """
-        weights, (means, covariances) = self.weights[..., None], self._all_moments()
+        weights, (means, variances) = self.weights[..., None], self._all_moments(whole=False)
         if self._design is not None:  # an empty component's lognormal mean can be vast
             weights = weights * (reorder(self._order, self._draws.counts)[0] > 0)[..., None]
             weights /= weights.sum(axis=-2, keepdims=True)
         mean = (weights * means).sum(axis=-2)
-        variances = covariances.diagonal(0, -2, -1) + (means - mean[..., None, :]) ** 2
+        variances = variances + (means - mean[..., None, :]) ** 2
         moments = np.concatenate([mean, np.sqrt((weights * variances).sum(axis=-2))], axis=-1)
         learned = {"extra df": self._draws.extra_df, "mean strength": self._draws.mean_strength}
         return (
@@ -204,7 +214,7 @@ class Posterior:
                 "mixture at a time with fmm().",
                 ConvergenceWarning,
             )
-        means, covariances = self._all_moments()
+        means, covariances = self._all_moments(whole=True)
         arrays = (a.reshape(len(self), *a.shape[2:]) for a in (self.weights, means, covariances))
         inputs = np.arange(len(self.columns)) if form == "fmm" else self._complete
         return summarise(match_components(Mixtures(*arrays), self.fmm()), self.columns, inputs)
@@ -243,7 +253,7 @@ class Posterior:
 
         :meta private:
         """
-        if m > len(self):
+        if m > len(self) and not self.converged:
             raise ValueError(
                 f"Each of m={m} tables needs its own draw, and the fit kept {len(self)}. "
                 "Raise n_draws or lower m."
@@ -262,9 +272,25 @@ class Posterior:
         means = components.means * self._spreads + self._centres
         return means, components.covariances * outer(self._spreads)
 
-    def _all_moments(self) -> tuple[Array, Array]:
-        draws = self._of_any_row
-        return self._in_units(Gaussians(*reorder(self._order, draws.means, draws.factors)))
+    def _of_draw(self, draw: State) -> tuple[Array, Array]:
+        if self._factors is None:
+            return self._in_units(draw.components)
+        return self._in_units(self._factors.beside(draw.components, draw.terms[Factors.name]))
+
+    def _all_moments(self, whole: bool) -> list[Array]:
+        """The means, and the ``whole`` covariances or else their diagonals."""
+        draws, means, spreads = self._of_any_row, [], []
+        parts = range(len(self)) if self._factors else [list(range(len(self)))]
+        for part in parts:
+            mean, covariance = self._of_draw(draws.at(part))
+            means.append(mean)
+            spreads.append(covariance if whole else covariance.diagonal(0, -2, -1).copy())
+        shape = (*self._order.shape, len(self.columns))
+        spread = np.reshape(spreads, shape + shape[-1:] * whole)
+        return reorder(self._order, np.reshape(means, shape), spread)
+
+    def _in_places(self, values: Array) -> Array:
+        return values if self._factors is None else self._factors.padded(values)
 
     @cached_property
     def _of_any_row(self) -> Draws:
@@ -272,8 +298,10 @@ class Posterior:
 
     def _traces_of_terms(self) -> dict[str, Array]:
         variances, found = self._draws.moments()[1] ** 2, dict[str, Array]()
-        for unknowns in self._draws.terms.values():
-            found |= unknowns.traces(self.columns, variances)
+        places = self._factors.places[: self._factors.n_dims] if self._factors else slice(None)
+        names = [self.columns[k] for k in np.arange(len(self.columns))[places]]
+        for unknowns in self._draws.terms.values() if names else ():
+            found |= unknowns.traces(names, variances)
         return found
 
     def _moment_names(self) -> list[str]:

@@ -44,6 +44,8 @@ class Block:
         The distinct columns of ``holes``.
     which : array (n,)
         The pattern of each of those columns.
+    log_odds : array (..., G, n) or None
+        What else the rows say about their components.
     """
 
     rows: Array
@@ -51,6 +53,7 @@ class Block:
     holes: Array
     patterns: Array
     which: Array
+    log_odds: Array | None = None
 
     def suits_one_form(self, components: Gaussians) -> bool:
         """Whether the rows share a pattern, and a quadratic form would score them faster.
@@ -68,6 +71,8 @@ class IncompleteRows:
     ``intervals`` lists the dimensions whose cells only say where a value lies. There,
     ``values`` holds any point of each interval, from which the sampler starts.
     """
+
+    log_odds: Array | None = None
 
     def __init__(self, values: Array, intervals: Sequence[Interval] = ()) -> None:
         self.values = np.asarray(values, dtype=float)
@@ -109,6 +114,18 @@ class IncompleteRows:
             return self
         moved = self.holding(self.values - intercepts)
         moved.intervals = tuple(Shifted(each, intercepts) for each in self.intervals)
+        return moved
+
+    def favouring(self, log_odds: Array | None) -> "IncompleteRows":
+        """The same rows, whose density under each component gains ``log_odds`` (..., G, n).
+
+        :meta private:
+        """
+        if log_odds is None:
+            return self
+        moved = copy(self)
+        moved.log_odds = log_odds
+        moved.blocks = [replace(b, log_odds=log_odds.take(b.rows, axis=-1)) for b in self.blocks]
         return moved
 
     def with_fixed(self, cells: Array) -> "IncompleteRows":
@@ -172,6 +189,12 @@ def observed_log_densities(block: Block, components: Gaussians) -> Array:
     whitened = triangular.solve(factors.take(which, axis=-1), gradients)
     distances = np.einsum("...kn,...kn->...n", whitened, whitened)
     return log_joint - log_peaks.take(which, axis=-1) + distances / 2
+
+
+def log_odds_of_labels(block: Block, log_weights: Array, components: Gaussians) -> Array:
+    """log α_g + log p(all that the row shows | z = g), as (..., G, n)."""
+    log_odds = log_weights[..., None] + observed_log_densities(block, components)
+    return log_odds if block.log_odds is None else log_odds + block.log_odds
 
 
 def one_pattern_log_densities(block: Block, components: Gaussians) -> Array:

@@ -43,54 +43,6 @@ class Between:
 
 
 @dataclass(frozen=True, eq=False)
-class Largest:
-    """One of the K − 1 dimensions of a column with K unordered levels.
-
-    Level 0 scores zero, level k scores w_k + offset_k, and a cell is the level that scores most.
-
-    Attributes
-    ----------
-    level : int
-        The level that this dimension scores, from 1 to K − 1.
-    first : int
-        The dimension of level 1. The others follow it.
-    offsets : array (K − 1,)
-    codes : array (n,)
-        Each row's level, or ``HOLE``.
-    """
-
-    level: int
-    first: int
-    offsets: Array
-    codes: Array
-
-    @property
-    def dimension(self) -> int:
-        """j."""
-        return self.first + self.level - 1
-
-    @property
-    def open_ended(self) -> Array:
-        """Which cells have an infinite end: all of them."""
-        return np.ones(len(self.codes), bool)
-
-    def ends(self, completed: Array) -> tuple[Array, Array]:
-        """A row's own level must score above its best rival, and any other level below it."""
-        rival: Array | float = 0.0
-        for k, offset in enumerate(self.offsets):
-            if k != self.level - 1:
-                rival = np.maximum(rival, completed[..., self.first + k] + offset)
-        tie = np.where(self.codes == 0, 0.0, rival) - self.offsets[self.level - 1]
-        wins = self.codes == self.level
-        loses = ~wins & (self.codes != HOLE)
-        return np.where(wins, tie, -np.inf), np.where(loses, tie, np.inf)
-
-    def take(self, rows: Array | slice) -> "Largest":
-        """The same for some of the rows."""
-        return replace(self, codes=self.codes[rows])
-
-
-@dataclass(frozen=True, eq=False)
 class Shifted:
     """An interval for w, restated for v = w − u. ``offsets`` (..., n, D) holds each row's u."""
 
@@ -147,4 +99,4 @@ class Fixed:
         return Fixed(self.interval.take(rows), self.rows[rows])
 
 
-Interval: TypeAlias = Between | Largest | Shifted | Fixed
+Interval: TypeAlias = Between | Shifted | Fixed

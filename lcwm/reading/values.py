@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from lcwm.alerts import warn
-from lcwm.tables.cells import MAX_LEVELS, MISSING_WORDS, NUMBER_LIKE, lookalike_levels
+from lcwm.tables.cells import FEW_LEVELS, MISSING_WORDS, NUMBER_LIKE, lookalike_levels
 
 # Among numbers these can only mean missing. Among words they may be answers.
 STATA_AND_SAS_CODES = [f".{letter}" for letter in f"{ascii_lowercase}_"]
@@ -112,7 +112,7 @@ class WrittenColumn:
                 f"text. If the word means missing, pass na_values=[{words[0]!r}]; if the column "
                 f"is text, pass text=[{self.name!r}]."
             )
-        elif len(self.present) <= 2 * MAX_LEVELS and (alike := lookalike_levels(self.present)):
+        elif len(self.present) <= 2 * FEW_LEVELS and (alike := lookalike_levels(self.present)):
             warn(
                 f"Column {self.name!r} has {alike}, which differ only in case or spacing and were "
                 f"kept apart. Spell them alike, or pass text=[{self.name!r}] if they do differ."

@@ -11,7 +11,8 @@ from pandas.api.types import infer_dtype
 
 from lcwm._typing import Array
 
-MAX_LEVELS = 30
+MAX_LEVELS = 500
+FEW_LEVELS = 30  # a category of up to so many is always modelled
 NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 TEXTUAL = {"string", "mixed", "mixed-integer"}
 MISSING_WORDS = frozenset(
@@ -37,7 +38,8 @@ def classify(series: pd.Series, as_told: bool = False) -> Literal["number", "cat
     if held == "boolean" or as_told:
         return "category"
     if held == "categorical":
-        return "category" if series.nunique() <= MAX_LEVELS else "other"
+        most = np.clip(series.count() / 2, FEW_LEVELS, MAX_LEVELS)
+        return "category" if series.nunique() <= most else "other"
     if held not in TEXTUAL or not series.dropna().map(pd.api.types.is_scalar).all():
         return "other"
     counts = series.dropna().astype(str).value_counts()

@@ -5,6 +5,8 @@ from typing import Any
 
 from lcwm.tables.columns.base import Column
 from lcwm.tables.columns.censored import learn_censored
+from lcwm.tables.columns.factor import FactorColumn
+from lcwm.tables.columns.indicators import IndicatorColumn
 from lcwm.tables.columns.numbers import Bounds
 from lcwm.tables.kinds import Kind, for_one_gaussian, learn_column
 from lcwm.tables.known import Known
@@ -12,12 +14,16 @@ from lcwm.tables.known import Known
 
 @dataclass(frozen=True)
 class Reading:
-    """``own_scale`` keeps numbers as they stand, and ``one_gaussian`` says that G is 1."""
+    """``own_scale`` keeps numbers as they stand, and ``one_gaussian`` says that G is 1.
+
+    ``indicators`` is for a factor that is to enter a regression.
+    """
 
     kind: Kind | None
     bounds: Bounds | None
     own_scale: bool
     one_gaussian: bool
+    indicators: bool = False
 
     def learn(self, known: Known, j: int) -> Column | None:
         """Read column j, or return None to carry it through."""
@@ -27,6 +33,8 @@ class Reading:
             ends = known.censoring[j].take(rows)
             return learn_censored(series, ends, self.kind, self.bounds, self.own_scale)
         column = learn_column(series, self.kind, self.bounds, self.own_scale)
+        if isinstance(column, FactorColumn) and self.indicators:
+            return IndicatorColumn.learn(series)
         if column and self.one_gaussian:
             return for_one_gaussian(column, series, self.kind, binary=j in known.apart)
         return column

@@ -17,10 +17,14 @@ import numpy as np
 import pandas as pd
 
 from lcwm._typing import Array
-from lcwm.gibbs.terms import Model
+from lcwm.gibbs.factors import Factors
+from lcwm.gibbs.odds import Levels
+from lcwm.gibbs.terms import Model, Term
 from lcwm.model.incomplete import IncompleteRows
 from lcwm.tables import rules
 from lcwm.tables.columns.base import Cells, Column
+from lcwm.tables.columns.factor import FactorColumn
+from lcwm.tables.facts.groups import group_codes
 from lcwm.tables.frames import Fills
 from lcwm.tables.known import Fact, Known, Purpose, Values
 
@@ -34,7 +38,7 @@ class Design:
     labels : Index
         Of all the table's columns.
     columns : dict
-        The modelled ones, in the order of their dimensions in w.
+        The modelled ones, in their order in w: the mixture's, the factors, and the rest.
     facts : tuple
         What the analyst knows.
     apart : tuple
@@ -49,7 +53,19 @@ class Design:
     @property
     def mixture(self) -> "Design":
         """The columns that the mixture describes, by themselves."""
-        return Design(self.labels, {j: c for j, c in self.columns.items() if j not in self.apart})
+        others = {*self.apart, *self.factors}
+        return Design(self.labels, {j: c for j, c in self.columns.items() if j not in others})
+
+    @cached_property
+    def factors(self) -> dict[int, FactorColumn]:
+        """The unordered columns, with the fewest levels first."""
+        return {j: c for j, c in self.columns.items() if isinstance(c, FactorColumn)}
+
+    @property
+    def reported(self) -> "Design":
+        """The mixture's columns and the factors, in the table's order and as indicators."""
+        columns = self.mixture.columns | {j: c.indicators for j, c in self.factors.items()}
+        return Design(self.labels, dict(sorted(columns.items())))
 
     @property
     def filled(self) -> list[int]:
@@ -68,7 +84,7 @@ class Design:
 
     @property
     def names(self) -> list[Hashable]:
-        """The name of each dimension of w."""
+        """The name of each dimension of w. A factor has one for each indicator."""
         return [name for column in self.columns.values() for name in column.names]
 
     @property
@@ -84,8 +100,21 @@ class Design:
     @cached_property
     def dimensions(self) -> dict[int, slice]:
         """Where each column sits in w."""
-        ends = np.cumsum([len(column.names) for column in self.columns.values()]).tolist()
-        return dict(zip(self.columns, map(slice, [0, *ends], ends), strict=False))
+        found, start = {}, 0
+        for j, column in self.columns.items():
+            start = max(start, self.n_gaussian) if j in self.factors else start
+            found[j], start = slice(start, start + column.width), start + column.width
+        return found
+
+    @property
+    def n_dims(self) -> int:
+        """The length of w."""
+        return max((each.stop for each in self.dimensions.values()), default=0)
+
+    @cached_property
+    def n_gaussian(self) -> int:
+        """D. Factors alone get one dimension of holes, since a component needs a Gaussian."""
+        return max(self.mixture.n_dims, bool(self.factors))
 
     def varying(self) -> Iterator[tuple[Column, slice]]:
         """Each column that is not constant, with its dimensions."""
@@ -129,15 +158,29 @@ class Design:
         for j, dimensions in self.mixture.dimensions.items():
             parts.append(known.in_table[j].encode(known.table.iloc[:, j], dimensions.start))
         intervals = [interval for part in parts for interval in part.intervals]
-        data = IncompleteRows(np.hstack([part.values for part in parts]), intervals)
-        terms = [term for fact in self.facts for term in fact.terms(known, self, purpose)]
+        spare = np.full((len(known.frame), self.n_gaussian - self.mixture.n_dims), np.nan)
+        data = IncompleteRows(np.hstack([*(part.values for part in parts), spare]), intervals)
+        terms = self._factors_as_terms(known)
+        terms += [term for fact in self.facts for term in fact.terms(known, self, purpose)]
         return Model(data, (*terms, *rules.as_terms(known, self.dimensions, purpose, terms)))
+
+    def _factors_as_terms(self, known: Known) -> list[Term]:
+        if not self.factors:
+            return []
+        codes = [column.codes(known.table.iloc[:, j]) for j, column in self.factors.items()]
+        seen, rows = np.column_stack(codes).astype(np.int16), np.arange(len(known.frame))
+        return [Factors(self.levels, seen, rows, groups=group_codes(known))]
+
+    @property
+    def levels(self) -> Levels:
+        """How many each factor has."""
+        return Levels(np.array([len(column.levels) for column in self.factors.values()]))
 
     def range_of_w(self, known: Known, shifts: Mapping[int, float]) -> tuple[Array, Array]:
         """The least and greatest draw (n, D) of each cell that the mixture describes."""
-        mixture = self.mixture
-        lower, upper = np.empty((2, len(mixture.names), len(known.frame)))
-        for j, dimensions in mixture.dimensions.items():
+        upper = np.full((self.n_gaussian, len(known.frame)), np.inf)
+        lower = -upper
+        for j, dimensions in self.mixture.dimensions.items():
             lower[dimensions], upper[dimensions] = known.in_table[j].range_of_w(shifts.get(j, 0.0))
         return lower.T, upper.T
 
@@ -167,7 +210,7 @@ class Design:
 
     def constants(self, known: Known) -> Values:
         """The cells of a table whose holes are all in constant columns."""
-        return self.decode(known, np.zeros((len(known.frame), len(self.names))), shifts={})
+        return self.decode(known, np.zeros((len(known.frame), self.n_dims)), shifts={})
 
     def check_finite(self, values: Array) -> None:
         """Refuse to fill holes with anything but finite numbers."""

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lcwm.alerts import warn
-from lcwm.tables.cells import MAX_LEVELS, as_numbers
+from lcwm.tables.cells import FEW_LEVELS, MAX_LEVELS
 from lcwm.tables.columns.base import Column
+from lcwm.tables.columns.factor import FactorColumn
 from lcwm.tables.columns.numbers import NumberColumn
 from lcwm.tables.facts.censoring import limits_beside
 from lcwm.tables.known import Known
@@ -39,8 +40,8 @@ def warn_of_columns(known: Known, wanted: list[int], told: Collection[int], grou
         message = (
             f"Not modelled, and carried through unchanged with any holes: "
             f"{[labels[j] for j in carried]}. They look like row numbers, names, dates or free "
-            "text. Name them in exclude=[...] to silence this, or use "
-            f'.astype("category") on one with at most {MAX_LEVELS} levels.'
+            "text. Name them in exclude=[...] to silence this, or pass "
+            f'kinds={{{labels[carried[0]]!r}: "unordered"}} for up to {MAX_LEVELS} levels.'
         )
         repeated = [labels[j] for j in carried if _repeats(frame.iloc[:, j])]
         if repeated and not grouped:
@@ -49,10 +50,13 @@ def warn_of_columns(known: Known, wanted: list[int], told: Collection[int], grou
         warn(message)
     for j, column in known.columns.items():
         if not grouped and j not in told and _is_repeated_identifier(frame.iloc[:, j], column):
+            read_as, kind = (
+                ("an amount", "number") if column.holds_numbers else ("a factor", "unordered")
+            )
             warn(
-                f"Column {column.label!r} looks like a repeated identifier, and was modelled as an "
-                f"amount. If its rows belong together, pass groups={column.label!r}; if it is an "
-                f'amount, pass kinds={{{column.label!r}: "number"}}.'
+                f"Column {column.label!r} looks like a repeated identifier, and was modelled as "
+                f"{read_as}. If its rows belong together, pass groups={column.label!r}; if it is "
+                f'{read_as}, pass kinds={{{column.label!r}: "{kind}"}}.'
             )
 
 
@@ -78,13 +82,15 @@ def _repeats(series: pd.Series) -> bool:
 
 
 def _is_repeated_identifier(series: pd.Series, column: Column) -> bool:
-    """Whole numbers that repeat, under an identifier's name or in runs of one length."""
-    if not isinstance(column, NumberColumn) or column.grid is None or series.hasnans:
+    """Whole numbers or many levels that repeat, under an identifier's name or in equal runs."""
+    if isinstance(column, NumberColumn) and column.grid is not None:
+        may_be_labels = not column.grid.decimals and column.levels is None
+    else:
+        may_be_labels = isinstance(column, FactorColumn) and len(column.levels) > FEW_LEVELS
+    if series.hasnans or not may_be_labels:
         return False
-    if column.grid.decimals or column.levels is not None:
-        return False
-    x = as_numbers(series)
-    n_labels, runs = len(np.unique(x)), np.diff(np.flatnonzero(np.r_[1, np.diff(x), 1]))
-    in_equal_runs = len(runs) == n_labels > 10 and runs.min() == runs.max()
+    codes, labels = pd.factorize(series)
+    runs = np.diff(np.flatnonzero(np.r_[1, np.diff(codes), 1]))
+    in_equal_runs = len(runs) == len(labels) > 10 and runs.min() == runs.max()
     is_named = NAMES_AN_ID.fullmatch(str(column.label)) is not None
-    return 2 * n_labels <= len(x) and (in_equal_runs or is_named)
+    return 2 * len(labels) <= len(codes) and (in_equal_runs or is_named)

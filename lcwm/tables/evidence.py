@@ -11,7 +11,7 @@ import pandas as pd
 
 from lcwm._typing import Array
 from lcwm.alerts import warn
-from lcwm.tables.cells import MAX_LEVELS, as_numbers
+from lcwm.tables.cells import FEW_LEVELS, as_numbers
 from lcwm.tables.design import Design
 from lcwm.tables.known import Known
 from lcwm.tables.parsing import as_written
@@ -40,7 +40,7 @@ def warn_of_thin_evidence(design: Design, known: Known) -> list[int]:
     Returns the positions of the columns that are never observed in some part of the table.
     """
     frame, modelled = known.table, [j for j in design.columns if known.is_by_row(j)]
-    n_dims, labels = len(design.mixture.names), frame.columns.tolist()
+    n_dims, labels = design.mixture.n_dims, frame.columns.tolist()
     if len(frame) <= n_dims:
         return []  # that has a warning of its own
     reasons, seen = [], {}
@@ -91,7 +91,7 @@ def _gaps(
         unseen = [k for k, cells in seen.items() if rows.sum() >= least and not cells[rows].any()]
         return [k for k in unseen if (1 - seen[k].mean()) ** rows.sum() < BY_CHANCE]
 
-    if len(counts) <= (FEW_CELLS if holds_numbers else MAX_LEVELS):
+    if len(counts) <= (FEW_CELLS if holds_numbers else FEW_LEVELS):
         for level in counts.index[counts >= least].tolist():
             for k in absent_from(series.isin([level]).to_numpy()):
                 yield Gap(k, j, f"{name!r} is {level!r}", (True, counts[level]), level=level)

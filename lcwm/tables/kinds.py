@@ -22,12 +22,12 @@ from lcwm.tables.cells import (
 )
 from lcwm.tables.columns.base import Column
 from lcwm.tables.columns.constant import ConstantColumn
+from lcwm.tables.columns.factor import FactorColumn
 from lcwm.tables.columns.indicators import IndicatorColumn
 from lcwm.tables.columns.levels import by_frequency
 from lcwm.tables.columns.measuring import is_skewed, typical_spread
 from lcwm.tables.columns.numbers import Bounds, NumberColumn, check_bounds
 from lcwm.tables.columns.ordered import OrderedColumn, ScoreColumn
-from lcwm.tables.columns.unordered import UnorderedColumn
 from lcwm.tables.frames import find_columns
 
 NUMBER_KINDS = ("continuous", "number", "log")
@@ -89,11 +89,11 @@ def learn_column(
 
 
 def for_one_gaussian(column: Column, series: pd.Series, kind: Kind | None, binary: bool) -> Column:
-    """A category with no holes as indicators, and with ``binary`` a score of two values too.
+    """Two levels with no holes as an indicator, and with ``binary`` a score of two values too.
 
     One Gaussian fits a strong effect of a level only if it sees the indicator itself.
     """
-    is_category = bool(column.names) and not column.holds_numbers and kind is None
+    is_category = type(column) is OrderedColumn and kind is None
     is_binary = binary and isinstance(column, ScoreColumn) and len(column.levels) == 2
     return (
         IndicatorColumn.learn(series)
@@ -163,7 +163,7 @@ def _read_unordered(series: pd.Series) -> Column:
     levels, shares = by_frequency(series)
     if len(levels) == 2:
         return OrderedColumn(series.name, levels, shares)
-    return UnorderedColumn.learn(series)
+    return FactorColumn(series.name, levels)
 
 
 def _refuse_a_dwarfing_value(series: pd.Series, distinct: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """Learn a design: check the options against a table, and sort its columns into kinds."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -8,12 +8,14 @@ import pandas as pd
 
 from lcwm.tables import doubts, sizes
 from lcwm.tables.column_reading import Reading
+from lcwm.tables.columns.base import Column
+from lcwm.tables.columns.factor import FactorColumn
 from lcwm.tables.design import Design
 from lcwm.tables.facts.analysis import read_analysis
 from lcwm.tables.facts.bounds import read_bounding_rules, read_bounds
 from lcwm.tables.facts.censoring import read_censored
 from lcwm.tables.facts.derived import read_derived, with_room_for
-from lcwm.tables.facts.groups import read_groups
+from lcwm.tables.facts.groups import GroupLabels, read_groups
 from lcwm.tables.facts.skips import read_skips
 from lcwm.tables.frames import find_columns
 from lcwm.tables.kinds import read_kinds
@@ -48,8 +50,9 @@ def learn_design(
     slopes: Any = None,
     own_scale: bool = False,
     one_gaussian: bool = False,
+    indicators: bool = False,
 ) -> Design:
-    """``own_scale`` keeps numbers as they stand, and ``one_gaussian`` says that G is 1."""
+    """The last three are as in :class:`Reading`."""
     frame = with_room_for(frame, derived)
     excluded, chosen = find_columns(frame, exclude, "exclude"), read_kinds(frame, kinds)
     ranges, skips = read_bounds(frame, bounds), read_skips(frame, skip)
@@ -62,13 +65,23 @@ def learn_design(
     known, wanted = Known.of(frame, facts, {}), _not_set_aside(wanted, facts)
     doubts.warn_of_unused_limits(frame, wanted)
     columns = {}
-    for j in [j for j in wanted if j not in known.apart] + [j for j in known.apart if j in wanted]:
-        reading = Reading(chosen.get(j), ranges.get(j), own_scale, one_gaussian)
+    for j in wanted:
+        reading = Reading(chosen.get(j), ranges.get(j), own_scale, one_gaussian, indicators)
         by_facts = (fact.learn(known, j, reading) for fact in facts)
         if column := next(filter(None, by_facts), None) or reading.learn(known, j):
             columns[j] = column
+    needed = {
+        *chosen,
+        *(
+            j
+            for fact in facts
+            if not isinstance(fact, GroupLabels)
+            for j in (fact.position, *fact.parts)
+        ),
+    }
+    columns = _in_order_of_w(sizes.affordable(columns, len(frame), needed), known.apart)
     apart = tuple(j for j in columns if j in known.apart)
-    sizes.check_dimensions(len(frame), sum(len(column.names) for column in columns.values()))
+    sizes.check_columns(len(frame), list(columns.values()))
     known = Design(frame.columns, columns, tuple(facts), apart).read(frame)
     design = Design(frame.columns, columns, tuple(fact.fitted(known) for fact in facts), apart)
     if not columns:
@@ -76,6 +89,14 @@ def learn_design(
     doubts.warn_of_columns(known, wanted, told=chosen, grouped=groups is not None)
     doubts.warn_of_totals(known)
     return design
+
+
+def _in_order_of_w(columns: dict[int, Column], apart: Collection[int]) -> dict[int, Column]:
+    """A factor of many levels comes late, where few others depend on it."""
+    factors = [j for j, column in columns.items() if isinstance(column, FactorColumn)]
+    factors.sort(key=lambda j: len(columns[j].names))
+    first = [j for j in columns if j not in apart and j not in factors]
+    return {j: columns[j] for j in [*first, *factors, *apart] if j in columns}
 
 
 def _not_set_aside(positions: list[int], facts: Sequence[Fact]) -> list[int]:

@@ -1,8 +1,17 @@
 """The largest jobs that are accepted. Each is checked before its memory is taken."""
 
+from collections.abc import Collection, Sequence
+
+from lcwm.tables.cells import FEW_LEVELS
+from lcwm.tables.columns.base import Column
+from lcwm.tables.columns.factor import FactorColumn
+
 MAX_CELLS = 50_000_000
 MAX_CHAIN_CELLS = 200_000_000
 MAX_DIMENSIONS = 200
+MAX_ALL_LEVELS = 2000
+UNASKED_LEVELS, UNASKED_CELLS = 1000, 10_000_000  # levels in all, and rows × levels
+MOST_NAMED = 5
 MAX_GROUP_ENTRIES = 100_000_000
 MAX_TABLES = 10_000
 MAX_IMPUTED_VALUES = 250_000_000
@@ -17,14 +26,45 @@ def check_cells(n_rows: int, n_columns: int) -> None:
         )
 
 
-def check_dimensions(n_rows: int, n_dims: int) -> None:
-    """Refuse a model that is too wide. A column with K categories counts as K − 1."""
+def affordable(
+    columns: dict[int, Column], n_rows: int, needed: Collection[int]
+) -> dict[int, Column]:
+    """The columns, less those of many levels that are too costly and not needed."""
+    kept, room = dict(columns), min(UNASKED_LEVELS, UNASKED_CELLS / max(n_rows, 1))
+    for j in sorted(columns, key=lambda j: -len(columns[j].names)):
+        if len(columns[j].names) >= FEW_LEVELS and j not in needed:
+            crowded = sum(len(column.names) for column in kept.values()) > room
+            if crowded or not isinstance(columns[j], FactorColumn):
+                del kept[j]
+    return kept
+
+
+def check_columns(n_rows: int, columns: Sequence[Column]) -> None:
+    """Refuse a model that is too wide, and name the columns that make it so."""
+    factors = [column for column in columns if isinstance(column, FactorColumn)]
+    others = [column for column in columns if not isinstance(column, FactorColumn)]
+    n_dims, n_levels = sum(c.width for c in others), sum(len(c.levels) for c in factors)
     if n_dims > MAX_DIMENSIONS:
-        raise ValueError(
-            f"The model would have {n_dims:,} dimensions, past the limit of {MAX_DIMENSIONS} "
-            "(a column with K categories counts as K − 1). Leave some out with exclude=[...]."
-        )
-    check_cells(n_rows, n_dims)
+        problem = f"would have {n_dims:,} dimensions, past the limit of {MAX_DIMENSIONS}"
+        costly = others
+    elif n_levels > MAX_ALL_LEVELS:
+        problem = f"would have {n_levels:,} unordered levels, past the limit of {MAX_ALL_LEVELS:,}"
+        costly = list(factors)
+    elif n_rows * sum(len(column.names) for column in columns) > MAX_CELLS:
+        problem = f"would have more than the limit of {MAX_CELLS:,} cells, with one for each level"
+        costly = list(columns)
+    else:
+        return
+    raise ValueError(f"The model {problem}. {costliest(costly)} Leave some out with exclude=[...].")
+
+
+def costliest(columns: Sequence[Column]) -> str:
+    """A sentence that names the columns with the most levels."""
+    wide = sorted((c for c in columns if len(c.names) > 1), key=lambda c: -len(c.names))
+    if not wide:
+        return f"Each of the columns from {columns[0].label!r} to {columns[-1].label!r} costs one."
+    named = ", ".join(f"{c.label!r} ({len(c.names) + 1} levels)" for c in wide[:MOST_NAMED])
+    return f"The costliest columns are {named}."
 
 
 def check_chains(n_cells: int, n_chains: int) -> None:

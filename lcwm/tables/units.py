@@ -8,7 +8,6 @@ from lcwm.model.gaussian import Gaussians
 from lcwm.tables.columns.base import HERMITE_TERMS
 from lcwm.tables.columns.numbers import NumberColumn
 from lcwm.tables.columns.ordered import OrderedColumn
-from lcwm.tables.columns.unordered import UnorderedColumn
 from lcwm.tables.design import Design
 
 COMPONENTS_AT_ONCE = 500  # averaging over nodes takes memory
@@ -20,7 +19,6 @@ def cell_moments(design: Design, components: Gaussians) -> tuple[Array, Array]:
     Each column gives its own moments, and the regression A of its cells on its w. Between
     columns the covariance is A_j Σ_jk A_kᵀ if either is linear in w (Stein's lemma). Two curved
     columns whose w have correlation ρ add Σ_r ρʳ E[x_j H_r] E[x_k H_r] (Mehler's formula).
-    An unordered column has the first term alone.
     """
     n_dims = components.n_dims
     means = components.means.reshape(-1, n_dims).copy()
@@ -54,10 +52,12 @@ def log_jacobian(design: Design, values: Array, sds: Array) -> Array:
     Levels have no units. Their w is put in units of ``sds`` (..., D), its standard deviation
     under the mixture, so that the result does not depend on a scale that the data leave open.
     """
+    if not design.names:
+        return np.zeros(sds.shape[:-1])
     n_seen = (~np.isnan(values)).sum(axis=0)
     total = np.full(sds.shape[:-1], n_seen @ np.log(design.spreads))
     for column, j in design.varying():
-        if isinstance(column, OrderedColumn | UnorderedColumn):
+        if isinstance(column, OrderedColumn):
             total -= np.log(sds[..., j]) @ n_seen[j]
         elif isinstance(column, NumberColumn) and column.offset is not None:
             total += np.nansum(values[:, j] * column.spread + column.centre)

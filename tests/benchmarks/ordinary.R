@@ -8,7 +8,7 @@ set.seed(as.integer(arguments[4]))
 
 with_mice <- function(data, m) {
   chosen <- if (method == "default") NULL else method
-  complete(mice(data, m = m, method = chosen, printFlag = FALSE), "long")[names(data)]
+  complete(mice(data, m = m, method = chosen, nnet.MaxNWts = 1e5, printFlag = FALSE), "long")[names(data)]
 }
 
 with_areg <- function(data, m) {

@@ -12,16 +12,16 @@ from tests.benchmarks.peers import rscript
 MICEFOREST_ITERATIONS = 5  # as many as mice's default
 
 
-def in_r(method, holed, m, seed):
+def in_r(method, holed, m, seed, may_leave_holes=False):
     texts = holed.select_dtypes(exclude="number").columns
     with TemporaryDirectory() as name:
         # The prefix keeps R from reading a level such as "True" as anything but a level.
         holed.assign(**{c: "_" + holed[c] for c in texts}).to_csv(Path(name, "in.csv"), index=False)
         printed = rscript(Path(__file__).with_name("ordinary.R"), name, method, m, seed)
         stacked = pd.read_csv(Path(name, "out.csv")).set_axis(holed.columns, axis=1)
-    if stacked.isna().any(axis=None):
+    if stacked.isna().any(axis=None) and not may_leave_holes:
         raise RuntimeError(f"{method} left holes in {list(stacked.columns[stacked.isna().any()])}")
-    stacked = stacked.assign(**{c: stacked[c].str[1:] for c in texts})
+    stacked = stacked.assign(**{c: stacked[c].astype(object).str[1:] for c in texts})
     tables = [stacked[i * len(holed) : (i + 1) * len(holed)] for i in range(m)]
     return tables, float(printed.split()[-1])
 

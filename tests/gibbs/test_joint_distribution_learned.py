@@ -1,7 +1,7 @@
 """Geweke's test for the learned hierarchy, on a table whose cells are intervals.
 
 The model is written out again with SciPy. The columns are one measured number, one ordered
-with three levels, and one unordered with three, which takes two dimensions.
+with three levels, and two of two levels.
 """
 
 from dataclasses import replace
@@ -23,7 +23,7 @@ from lcwm.gibbs import (
 )
 from lcwm.gibbs.conjugate import ComponentPrior
 from lcwm.gibbs.prior import LearnedPrior
-from lcwm.model.intervals import HOLE, Between, Largest
+from lcwm.model.intervals import Between
 
 PRIOR = LearnedPrior(
     typical_variance=0.8,
@@ -33,7 +33,7 @@ PRIOR = LearnedPrior(
     concentration_rate=1.7,
 )
 G, D = 3, 4
-EDGES, OFFSETS = np.array([-np.inf, -0.6, 0.4, np.inf]), np.array([0.2, -0.5])
+THRESHOLDS = {1: [-0.6, 0.4], 2: [-0.2], 3: [0.5]}
 MISSING = np.array(
     [[0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]], bool
 )
@@ -68,13 +68,12 @@ def state_from_model(rng):
 
 def observe(w):
     """What the table shows of w."""
-    rank = np.digitize(w[:, 1], EDGES) - 1
-    lower = np.where(MISSING[:, 1], -np.inf, EDGES[rank])
-    upper = np.where(MISSING[:, 1], np.inf, EDGES[rank + 1])
-    winners = np.column_stack([np.zeros(len(w)), w[:, 2:] + OFFSETS]).argmax(axis=1)
-    codes = np.where(MISSING[:, 2], HOLE, winners)
-    unordered = [Largest(level=k, first=2, offsets=OFFSETS, codes=codes) for k in (1, 2)]
-    return IncompleteRows(np.where(MISSING, np.nan, w), [Between(1, lower, upper), *unordered])
+    intervals = []
+    for j, thresholds in THRESHOLDS.items():
+        edges, rank = np.r_[-np.inf, thresholds, np.inf], np.digitize(w[:, j], thresholds)
+        lower = np.where(MISSING[:, j], -np.inf, edges[rank])
+        intervals.append(Between(j, lower, np.where(MISSING[:, j], np.inf, edges[rank + 1])))
+    return IncompleteRows(np.where(MISSING, np.nan, w), intervals)
 
 
 def summaries(state):
@@ -141,12 +140,6 @@ def clipped(mean, sd, lower, upper, uniforms):
     return np.clip(mean + sd * stats.norm.ppf(uniforms), lower, upper)
 
 
-def ignoring_the_rivals(self, completed):
-    wins, loses = self.codes == self.level, (self.codes != self.level) & (self.codes != HOLE)
-    tie = -self.offsets[self.level - 1]
-    return np.where(wins, tie, -np.inf), np.where(loses, tie, np.inf)
-
-
 def of_other_rows(step):
     """A Metropolis step that sees statistics with twice the true scatter and gap."""
 
@@ -159,7 +152,6 @@ def of_other_rows(step):
 
 MISTAKES = {
     "truncation": (underlying, "truncated_normal", clipped),
-    "rivals": (Largest, "ends", ignoring_the_rivals),
     "Δ": (
         sweeps,
         "draw_shared_scale",

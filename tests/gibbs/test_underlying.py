@@ -5,12 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from lcwm._legacy.scores import Largest
 from lcwm.gibbs import IncompleteRows, component_statistics
 from lcwm.gibbs.conjugate import ComponentPrior, log_evidence
 from lcwm.gibbs.rows import settle
 from lcwm.gibbs.terms import Model
 from lcwm.gibbs.underlying import truncated_normal
-from lcwm.model.intervals import Between, Largest
+from lcwm.model.intervals import Between
 from tests.gibbs.reference import fixed_mixture
 from tests.helpers import for_many_seeds, random_fmm
 
@@ -58,7 +59,7 @@ def test_the_evidence_is_a_product_of_students_t_predictions(seed):
 
 @pytest.mark.parametrize("separation", [1, 6])
 def test_new_rows_get_what_rejection_sampling_gives(separation):
-    """The row has w_0 above 0.2, the first of three unordered levels, and a hole in w_3."""
+    """The row has w_0 above 0.2, release 0.2's first of three levels, and a hole in w_3."""
     rng, offsets, n = np.random.default_rng(0), np.array([0.3, -0.2]), 4000
     means = separation * np.array([[1, 1, 0, 0.5], [0.3, 0.5, -1, -0.5], [-1, 1, 1, 0]])
     covariances = np.array([0.5 + 0.5 * np.eye(4), np.eye(4) / 2, 0.3 + np.eye(4)])

@@ -169,7 +169,6 @@ def test_a_value_seen_once_in_each_group_is_shared_with_a_warning():
         ({}, {"method": "pmm"}, "cannot honour groups"),
         ({}, {"method": "cwm-pmm"}, "cannot honour groups"),
         ({}, {"shift": {"age": 1}}, "one value in each group"),
-        ({}, {"groups": None, "kinds": {"person": "unordered"}}, "pass groups='person'"),
     ],
 )
 def test_bad_groups(change, options, message):

@@ -89,8 +89,9 @@ def test_every_draw_is_possible(options):
 def test_a_cells_interval_decodes_to_that_cell(seed):
     table = survey(120, seed)
     design = learn_design(table)
-    cells, rng = design.encode(design.read(table)).data, np.random.default_rng(seed)
-    w = cells.values.copy()
+    model, rng = design.encode(design.read(table)), np.random.default_rng(seed)
+    cells, (factors,) = model.data, model.terms
+    w = np.hstack([cells.values, factors.seen])
     for interval in cells.intervals:
         lower, upper = interval.ends(w)
         here = w[:, interval.dimension]
@@ -105,10 +106,9 @@ def test_a_cells_interval_decodes_to_that_cell(seed):
             assert values.tolist() == table.iloc[:, j].tolist()
 
 
-@pytest.mark.parametrize("ordered", [False, True])
-def test_standard_normals_give_each_level_its_share(ordered):
+def test_a_standard_normal_gives_each_ordered_level_its_share():
     shares = np.array([0.14, 0.8, 0.02, 0.04])
-    levels = pd.Categorical(np.repeat(list("abcd"), (shares * 100).astype(int)), ordered=ordered)
+    levels = pd.Categorical(np.repeat(list("abcd"), (shares * 100).astype(int)), ordered=True)
     (column,) = learn_design(pd.DataFrame({"level": levels})).columns.values()
     w = np.random.default_rng(0).normal(size=(200_000, len(column.names)))
     counts = pd.Series(column.decode(w)).value_counts().sort_index()
@@ -220,7 +220,6 @@ def test_codes_can_be_read_as_unordered(codes):
         ({"x": "log"}, "below zero"),
         ({"region": "log"}, "is for numbers"),
         ({"region": "binary"}, "has 3 levels"),
-        ({"x": "unordered"}, "has 300 levels"),
         ({"region": "ordered"}, "List them from lowest to highest"),
         ({"region": ["north", "south"]}, "'east' in row .* does not list"),
         ({"smoker": ["no", "yes", "no"]}, "more than once"),
@@ -243,7 +242,7 @@ def test_the_papers_hierarchy_keeps_numbers_on_their_own_scale(options):
 
 def test_the_posterior_has_the_moments_of_each_components_cells(result):
     """Against cells that are simulated from the modelled Gaussian and decoded."""
-    posterior, design = result.model.posterior_, result.model.design
+    posterior, design = result.model.posterior_, result.model.design.reported
     gaussian, reported = posterior.modelled.fmm(), posterior.fmm()
     rng = np.random.default_rng(0)
     modelled = rng.multivariate_normal(gaussian.means[0], gaussian.covariances[0], 400_000)
@@ -252,8 +251,7 @@ def test_the_posterior_has_the_moments_of_each_components_cells(result):
     sd = cells.std(axis=0)
     assert_allclose((reported.means[0] - cells.mean(axis=0)) / sd, 0, atol=0.02)
     errors = (reported.covariances[0] - np.cov(cells.T)) / np.outer(sd, sd)
-    assert abs(errors[:-2, :-2]).max() < 0.02
-    assert abs(errors[:3]).max() < 0.02  # the unordered column is exact beside linear ones
+    assert abs(errors).max() < 0.02
     assert_allclose(posterior.traces()["mean of income"].mean(), survey().income.mean(), rtol=0.1)
     assert_allclose(posterior.traces()["mean of smoker=yes"].mean(), 0.3, atol=0.05)
 

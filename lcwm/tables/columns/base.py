@@ -56,6 +56,11 @@ class Column(ABC):
         return [self.label]
 
     @property
+    def width(self) -> int:
+        """d, the number of its values in w."""
+        return len(self.names)
+
+    @property
     def holds_numbers(self) -> bool:
         """Whether its cells are numbers that vary."""
         return False

@@ -1,8 +1,4 @@
-"""Categories as indicators, for a model of one Gaussian.
-
-A mixture gives each level its own mean through its components. One Gaussian has only its
-regression, and on indicators that is exact, so a category with no holes enters this way.
-"""
+"""Categories as indicators, for a regression: in matching, and among the groups' own columns."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -13,7 +9,7 @@ import pandas as pd
 from lcwm._typing import Array
 from lcwm.model.intervals import HOLE
 from lcwm.tables.columns.base import Cells, Column, Moments
-from lcwm.tables.columns.levels import by_frequency, level_codes
+from lcwm.tables.columns.levels import by_frequency, level_codes, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +52,18 @@ class IndicatorColumn(LinearColumn):
         return [f"{self.label}={level}" for level in self.levels[1:]]
 
     def describe(self) -> tuple[str, str]:
-        return "binary" if len(self.levels) == 2 else "unordered", "one of its levels"
+        if len(self.levels) == 2:
+            return "binary", listing(self.levels, " or ")
+        return "unordered", listing(self.levels, ", ")
+
+    @property
+    def points(self) -> Array:
+        """The w of each level, as (K, K − 1)."""
+        return (np.eye(len(self.levels))[:, 1:] - self.centres) / self.spreads
 
     def encode(self, series: pd.Series, first: int) -> Cells:
         codes = level_codes(series, self.levels)
-        indicators = np.eye(len(self.levels))[codes, 1:]
-        indicators[codes == HOLE] = np.nan
-        return Cells((indicators - self.centres) / self.spreads, [])
+        return Cells(np.where(codes[:, None] == HOLE, np.nan, self.points[codes]), [])
 
     def decode(self, w: Array, shift: float = 0.0) -> Array:
         return self.predict(self.as_numbers(w))

@@ -17,7 +17,7 @@ from lcwm.gibbs.terms import Term
 from lcwm.tables import outcomes
 from lcwm.tables.cells import as_numbers, classify
 from lcwm.tables.columns.base import Column
-from lcwm.tables.facts.groups import GroupLabels, number_groups
+from lcwm.tables.facts.groups import GroupLabels, group_codes
 from lcwm.tables.formulas import Terms, parse, read_terms
 from lcwm.tables.frames import find_column, find_columns
 from lcwm.tables.known import Fact, Known, Purpose
@@ -119,7 +119,7 @@ class Analysis(Fact):
 
     def terms(self, known: Known, design: "Design", purpose: Purpose) -> list[Term]:
         assert self.basis is not None and self.model is not None
-        n_rows, has_intercept, effects = len(known.frame), not self.status, _effects(known)
+        n_rows, has_intercept, effects = len(known.frame), not self.status, group_codes(known)
         predictors = TablePredictors.of(
             self.basis, known, design.dimensions, has_intercept, effects is not None
         )
@@ -129,7 +129,7 @@ class Analysis(Fact):
         for fact in purpose.obeyed:  # a rule that reads y needs its value, so f cannot drop out
             if set(self.outcomes) & set(known.drawn_for(fact)):
                 counted |= fact.binds(known)
-        cells = np.zeros((n_rows, len(design.names)), bool)
+        cells = np.zeros((n_rows, design.n_dims), bool)
         for j in {*predictors.drawn, *self.basis.auxiliary}:
             # A table's y is drawn from its terms, so no later step may move what they read.
             cells[known.open_cells(j) & (counted | purpose.fills_table), design.dimensions[j]] = (
@@ -221,11 +221,3 @@ def _read_outcome(frame: pd.DataFrame, term: Any) -> tuple[list[int], float | No
     labels = {str(label): label for label in frame.columns}
     names = [name[3:-2] if name.startswith("Q(") else name.strip("`") for name in names]
     return [find_column(frame, labels.get(name, name), "formula") for name in names], offset
-
-
-def _effects(known: Known) -> Effects | None:
-    for fact in known.facts:
-        if isinstance(fact, GroupLabels):
-            codes, labels = number_groups(known.frame.iloc[:, fact.position])
-            return Effects(codes, fitted=fact.labels.get_indexer(labels))
-    return None

@@ -10,7 +10,8 @@ from pandas.api.types import is_list_like, is_scalar
 
 from lcwm._typing import Array
 from lcwm.alerts import warn
-from lcwm.gibbs.groups import Groups, with_holes_as_intervals
+from lcwm.gibbs.effects import Effects
+from lcwm.gibbs.groups import Choice, Groups, with_holes_as_intervals
 from lcwm.gibbs.terms import Term
 from lcwm.model.incomplete import IncompleteRows
 from lcwm.model.intervals import Interval
@@ -19,6 +20,7 @@ from lcwm.tables.cells import describe_cell
 from lcwm.tables.columns.base import Column
 from lcwm.tables.columns.blur import blur_points
 from lcwm.tables.columns.ends import Ends
+from lcwm.tables.columns.indicators import IndicatorColumn
 from lcwm.tables.frames import find_column
 from lcwm.tables.known import Fact, Known, Purpose, Values
 
@@ -69,7 +71,9 @@ class GroupLabels(Fact):
     def learn(self, known: Known, j: int, reading: "Reading") -> Column | None:
         """One Gaussian describes the groups' own columns."""
         return (
-            replace(reading, one_gaussian=True).learn(known, j) if j in self.own_columns else None
+            replace(reading, one_gaussian=True, indicators=True).learn(known, j)
+            if j in self.own_columns
+            else None
         )
 
     def check(self, known: Known) -> None:
@@ -101,8 +105,9 @@ class GroupLabels(Fact):
 
     def terms(self, known: Known, design: "Design", purpose: Purpose) -> list[Term]:
         codes, labels = number_groups(known.frame.iloc[:, self.position])
-        sizes.check_groups(len(labels), len(design.mixture.names))
-        return [Groups(codes, self._own_cells(known, len(labels)), self.labels.get_indexer(labels))]
+        sizes.check_groups(len(labels), design.n_gaussian)
+        cells, choices = self._own_cells(known, len(labels))
+        return [Groups(codes, cells, self.labels.get_indexer(labels), choices)]
 
     def describe(self, kinds: pd.DataFrame) -> None:
         kinds.iloc[self.position] = f"{len(self.labels):,} groups", "nothing"
@@ -116,18 +121,25 @@ class GroupLabels(Fact):
         fitted = np.append(self.own_columns[j], np.nan)[self.labels.get_indexer(labels)]
         return np.where(pd.isna(fitted), own, fitted)
 
-    def _own_cells(self, known: Known, n_groups: int) -> IncompleteRows:
-        """The groups' own columns, in which a hole is the interval of all that it could be."""
+    def _own_cells(self, known: Known, n_groups: int) -> tuple[IncompleteRows, list[Choice]]:
+        """The groups' own columns, in which a hole is a choice of levels, or else an interval."""
         values, intervals = np.empty((n_groups, 0)), list[Interval]()
         ranges: dict[int, tuple] = {}
+        choices = []
         for j in [j for j in known.columns if j in self.own_columns]:
             one_row_each, first = known.take(known.apart[j]), values.shape[1]
             column = one_row_each.in_table[j]
             cells = column.encode(one_row_each.table.iloc[:, j], first)
+            if (
+                isinstance(column, IndicatorColumn)
+                and (holes := np.isnan(cells.values[:, 0])).any()
+            ):
+                choices.append(Choice(slice(first, first + column.width), column.points, holes))
+                cells.values[holes] = column.points[0]
             values, intervals = np.hstack([values, cells.values]), intervals + cells.intervals
             ranges |= dict.fromkeys(range(first, values.shape[1]), known.columns[j].range_of_w())
         data = blur_points(IncompleteRows(values, intervals), np.random.default_rng(0))
-        return with_holes_as_intervals(data, ranges)
+        return with_holes_as_intervals(data, ranges), choices
 
 
 def read_groups(known: Known, groups: Any, candidates: Collection[int]) -> list[GroupLabels]:
@@ -146,6 +158,15 @@ def read_groups(known: Known, groups: Any, candidates: Collection[int]) -> list[
         raise ValueError(f"Column {groups!r} has {held}, so it forms no groups. Leave groups out.")
     constant = [j for j in candidates if j != position and _is_constant_within(known, j, codes)]
     return [GroupLabels(position, labels[:0], {j: np.empty(0) for j in constant})]
+
+
+def group_codes(known: Known) -> Effects | None:
+    """Each row's group, and each group's place in the fit, if the table has groups."""
+    for fact in known.facts:
+        if isinstance(fact, GroupLabels):
+            codes, labels = number_groups(known.frame.iloc[:, fact.position])
+            return Effects(codes, fitted=fact.labels.get_indexer(labels))
+    return None
 
 
 def number_groups(labels: pd.Series) -> tuple[Array, pd.Index]:

@@ -1,7 +1,7 @@
-"""Levels in no order."""
+"""Release 0.2 gave K unordered levels K − 1 underlying values, and its imputers go on doing so."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -9,9 +9,57 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtri
 
 from lcwm._typing import Array
-from lcwm.model.intervals import HOLE, Largest
+from lcwm.model.intervals import HOLE
 from lcwm.tables.columns.base import LEAST_VARIANCE, Cells, Column, Moments
 from lcwm.tables.columns.levels import by_frequency, level_codes, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Largest:
+    """One of the K − 1 dimensions of a column with K unordered levels.
+
+    Level 0 scores zero, level k scores w_k + offset_k, and a cell is the level that scores most.
+
+    Attributes
+    ----------
+    level : int
+        The level that this dimension scores, from 1 to K − 1.
+    first : int
+        The dimension of level 1. The others follow it.
+    offsets : array (K − 1,)
+    codes : array (n,)
+        Each row's level, or ``HOLE``.
+    """
+
+    level: int
+    first: int
+    offsets: Array
+    codes: Array
+
+    @property
+    def dimension(self) -> int:
+        """j."""
+        return self.first + self.level - 1
+
+    @property
+    def open_ended(self) -> Array:
+        """Which cells have an infinite end: all of them."""
+        return np.ones(len(self.codes), bool)
+
+    def ends(self, completed: Array) -> tuple[Array, Array]:
+        """A row's own level must score above its best rival, and any other level below it."""
+        rival: Array | float = 0.0
+        for k, offset in enumerate(self.offsets):
+            if k != self.level - 1:
+                rival = np.maximum(rival, completed[..., self.first + k] + offset)
+        tie = np.where(self.codes == 0, 0.0, rival) - self.offsets[self.level - 1]
+        wins = self.codes == self.level
+        loses = ~wins & (self.codes != HOLE)
+        return np.where(wins, tie, -np.inf), np.where(loses, tie, np.inf)
+
+    def take(self, rows: Array | slice) -> "Largest":
+        """The same for some of the rows."""
+        return replace(self, codes=self.codes[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +91,8 @@ class UnorderedColumn(Column):
         losing = np.minimum(self.offsets, 0) - 0.5
         scores = np.where(codes[:, None] == others, 0.5, losing)
         values = np.where(codes[:, None] == HOLE, np.nan, scores - self.offsets)
-        return Cells(values, [Largest(k, first, self.offsets, codes) for k in others.tolist()])
+        intervals: list = [Largest(k, first, self.offsets, codes) for k in others.tolist()]
+        return Cells(values, intervals)
 
     def decode(self, w: Array, shift: float = 0.0) -> Array:
         return self.levels.to_numpy()[self._winners(w)]
