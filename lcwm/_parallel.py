@@ -27,14 +27,15 @@ def replicate(
     """Call ``experiment(rng)`` many times, each with a generator of its own."""
     generators = as_generator(random_state).spawn(n_replicates)
     results: list[T] = []
-    stage = Progress(progress).stage("Replicates", n_replicates, "set")
-    with stage as advance, one_thread(), Parallel(n_jobs) as run:
+    bar = Progress(progress, "Replicates", unit="set")
+    bar.expect(n_replicates)
+    with bar, one_thread(), Parallel(n_jobs) as run:
         # In rounds, because joblib's Dask backend cannot hand results back one at a time.
         size = max(2 * effective_n_jobs(n_jobs), n_replicates // 50)
         for start in range(0, n_replicates, size):
             batch = generators[start : start + size]
             results += run(delayed(_on_one_thread)(experiment, rng) for rng in batch)
-            advance(len(batch))
+            bar.advance(len(batch))
     return results
 
 

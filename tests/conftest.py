@@ -13,6 +13,7 @@ SLOW = (
     "tests/gibbs/test_workers.py",
     "tests/imputation/test_awkward_tables.py",
     "tests/imputation/test_censored.py::test_counts_under_five",
+    "tests/imputation/test_factors.py",
     "tests/imputation/test_formula.py",
     "tests/imputation/test_option_pairs.py",
     "tests/plots/",

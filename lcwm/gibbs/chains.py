@@ -22,7 +22,7 @@ from lcwm.gibbs.terms import Model, Unknowns
 from lcwm.model.incomplete import IncompleteRows
 
 BATCHED_CELLS = 24_000  # up to here, one NumPy call for all chains beats one for each
-CELLS_PER_TASK = 20_000_000  # cells × sweeps between two looks at the progress bar
+CELLS_PER_TASK = 3_000_000  # cells × sweeps between two looks at the progress bar
 
 Monitor = Callable[[State, Generator], Array]
 
@@ -115,13 +115,10 @@ class Chains:
 
     def _advance(self, doing: str, n_sweeps: int, snapshots_at: list[int] | None) -> list[Kept]:
         step = int(np.clip(CELLS_PER_TASK // self.target.model.n_cells, 1, 50))
-        stage = self.progress.stage(f"{doing}, G = {self.n_components}", n_sweeps, "sweep")
+        self.progress.description = f"{doing}, G = {self.n_components}"
+        self.progress.expect(n_sweeps)
         parts = []
-        with (
-            stage as advance,
-            one_thread(),
-            Parallel(self.n_jobs if len(self.batches) > 1 else 1) as parallel,
-        ):
+        with one_thread(), Parallel(self.n_jobs if len(self.batches) > 1 else 1) as parallel:
             for done in range(0, n_sweeps, step):
                 numbers = range(done, min(done + step, n_sweeps))
                 results = parallel(
@@ -131,7 +128,7 @@ class Chains:
                 self.batches = [(state, rng) for state, rng, _ in results]
                 if snapshots_at is not None:
                     parts.append(_join([kept for *_, kept in results], axis=0))
-                advance(len(numbers))
+                self.progress.advance(len(numbers))
         return parts
 
 

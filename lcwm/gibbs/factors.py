@@ -30,6 +30,7 @@ from lcwm.model.intervals import HOLE
 
 FIRST_SWEEPS = 20
 JOINT_SHARE = 0.2  # of the chain's sweeps, in which several holes of a row may move at once
+JOINT_TRIES = 4  # in each sweep over new rows, which have few sweeps to forget their start
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,7 @@ class Factors(Term):
         return state.terms[self.name]
 
     def update(self, state: State, model: Model, rng: Generator) -> State:
-        state = self.draw_cells(state, model, rng, together=rng.random() < JOINT_SHARE)
+        state = self.draw_cells(state, model, rng, n_joint=int(rng.random() < JOINT_SHARE))
         return self._draw_parameters(state, rng)
 
     def adopt(self, state: State) -> State:
@@ -146,16 +147,16 @@ class Factors(Term):
         return with_unknowns(state, self.name, replace(unknowns, odds=odds))
 
     def draw_cells(
-        self, state: State, model: Model, rng: Generator, together: bool = True
+        self, state: State, model: Model, rng: Generator, n_joint: int = JOINT_TRIES
     ) -> State:
         if not self.holes.any():
             return state
         *chains, n_rows = state.labels.shape
-        uniforms = rng.random((*chains, 5, len(self.levels) + 1, n_rows))
+        uniforms = rng.random((*chains, 2 + 3 * n_joint, len(self.levels) + 1, n_rows))
         uniforms = np.moveaxis(uniforms, -3, 0).mT
-        if together:
-            state = draw_together(self, state, model, *uniforms[:3])
-        return mend(self, draw_one_by_one(self, state, model, *uniforms[3:]), model)
+        for k in range(2, len(uniforms), 3):
+            state = draw_together(self, state, model, *uniforms[k : k + 3])
+        return mend(self, draw_one_by_one(self, state, model, *uniforms[:2]), model)
 
     def take(self, rows: Array) -> "Factors":
         return replace(self, rows=self.rows[rows], groups=self.groups and self.groups.take(rows))

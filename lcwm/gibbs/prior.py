@@ -8,7 +8,7 @@ import numpy as np
 from lcwm._typing import Array
 from lcwm.gibbs.conjugate import ComponentPrior
 
-FREE_DIMENSIONS, DF_PER_DIMENSION = 6, 5.0
+FREE_DIMENSIONS, DF_PER_DIMENSION = 10, 5.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -30,8 +30,8 @@ AUTO_DRAWS = 600  # over all chains
 PILOT_ROWS = 10_000  # a larger table burns in on a sample of this many rows,
 SETTLE_SWEEPS = 20  # then needs only a few sweeps on all of them
 LARGE_CELLS = 500_000  # a larger table starts with half of the draws
-SMALL_CELLS = 4000  # on a larger table, a run for tables alone starts shorter:
-SHORT_BURN, SHORT_DRAWS = 50, 200
+SMALL_CELLS = 4000  # a larger table starts with a third, if only its own tables are wanted
+LEAST_DRAWS = 100  # in each chain
 MAX_AUTO_DRAWS = 3200  # in each chain
 # Work is cells × components × draws in each chain. Chains that a few hundred draws have not
 # brought together are seldom helped by more, so further ones are tried only where they are cheap.
@@ -68,18 +68,15 @@ class Plan:
         if self.n_components != "auto" and self.n_components > MAX_COMPONENTS:
             raise ValueError(f"n_components is past the limit of {MAX_COMPONENTS}.")
 
-    def burn_in(self, n_cells: int) -> int:
-        """The sweeps that an automatic run discards."""
-        return SHORT_BURN if self._starts_short(n_cells) else AUTO_BURN
-
     def first_draws(self, n_cells: int) -> int:
         """The draws that each chain makes before convergence is first checked."""
         if self.n_draws != "auto":
             return self.n_draws
-        if self._starts_short(n_cells):
-            return max(ceil(max(SHORT_DRAWS, DRAWS_PER_TABLE * self.n_tables) / self.n_chains), 50)
         total = AUTO_DRAWS if n_cells <= LARGE_CELLS else AUTO_DRAWS // 2
-        return max(ceil(max(total, DRAWS_PER_TABLE * self.n_tables) / self.n_chains), 100)
+        least = LEAST_DRAWS
+        if self.n_tables and n_cells > SMALL_CELLS:
+            total, least = AUTO_DRAWS // 3, LEAST_DRAWS // 2
+        return max(ceil(max(total, DRAWS_PER_TABLE * self.n_tables) / self.n_chains), least)
 
     def most_draws(self, n_cells: int, n_dims: int, n_components: int) -> int:
         """The cap on the draws in each chain, for a run that is being extended."""
@@ -87,7 +84,7 @@ class Plan:
             cap = MAX_TARGET_DRAWS
         elif self.n_draws == "auto":
             work = n_cells * n_components
-            doublings = min(4 * max(self.first_draws(n_cells), 100), MAX_AUTO_WORK / work)
+            doublings = min(4 * max(self.first_draws(n_cells), LEAST_DRAWS), MAX_AUTO_WORK / work)
             cap = int(min(max(doublings, CHEAP_WORK / work), MAX_AUTO_DRAWS))
         else:
             cap = self.n_draws
@@ -107,9 +104,6 @@ class Plan:
             )
         return least, most
 
-    def _starts_short(self, n_cells: int) -> bool:
-        return self.n_tables > 0 and n_cells > SMALL_CELLS
-
     def _draws_that_fit(self, n_dims: int, n_components: int) -> int:
         each = 8 * n_components * (n_dims + 1) ** 2 + self.term_bytes
         return MAX_DRAW_BYTES // (self.n_chains * each)
@@ -120,13 +114,21 @@ def sample_posterior(target: Target, plan: Plan, rng: Generator) -> Kept:
 
     Where rows need settling, the result has a whole state for each table, if they fit in memory.
     """
+    with Progress(plan.progress, "Starting", unit="sweep") as progress:
+        return _sample(target, plan, progress, rng)
+
+
+def _sample(target: Target, plan: Plan, progress: Progress, rng: Generator) -> Kept:
     model = target.model
+    is_large = len(model.data) > PILOT_ROWS
+    n_burn = plan.n_burn if plan.n_burn != "auto" else SETTLE_SWEEPS if is_large else AUTO_BURN
+    progress.expect(AUTO_BURN * is_large + n_burn + plan.first_draws(model.n_cells))
     # The mixture starts alone, with the terms held at a first guess.
     guesses = model.first_guesses()
     data = pilot = first_rows(model, guesses, rng)
     plan = replace(plan, term_bytes=size_in_bytes({n: u.kept() for n, u in guesses.items()}))
     least, most = plan.component_range(model.n_cells, data.values.shape[1])
-    if len(data) > PILOT_ROWS:
+    if is_large:
         pilot = data.take(rng.choice(len(data), PILOT_ROWS, replace=False))
     rows_each = ROWS_PER_CLUSTER_OF_PAPER if isinstance(target.prior, Prior) else ROWS_PER_CLUSTER
     first = min(FIRST_COMPONENTS, len(pilot) // rows_each)
@@ -136,14 +138,13 @@ def sample_posterior(target: Target, plan: Plan, rng: Generator) -> Kept:
         n_chains=plan.n_chains,
         rng=rng,
         n_jobs=plan.n_jobs,
-        progress=Progress(plan.progress),
+        progress=progress,
     )
-    if pilot is not data:
+    if is_large:
         _burn_in(chains, AUTO_BURN, least, most)
         chains.move_to(data)
     chains.add_terms(model, guesses)
-    auto_burn = plan.burn_in(model.n_cells) if pilot is data else SETTLE_SWEEPS
-    _burn_in(chains, auto_burn if plan.n_burn == "auto" else plan.n_burn, least, most)
+    _burn_in(chains, n_burn, least, most)
     n_snapshots = ceil(plan.n_tables / plan.n_chains)
     if not model.needs_settling or plan.n_tables * data.values.size > MAX_SNAPSHOT_CELLS:
         n_snapshots = 0

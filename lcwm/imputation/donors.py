@@ -5,7 +5,7 @@ Both methods return, for each column with holes, the row that each of its cells 
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -104,18 +104,42 @@ def component_donors(
             sources[j][missing] = firsts[w[missing, column.start].astype(int)]
             continue
         predicted = predict_from_rest(w[:, :n_dims] - offsets, labels, components, column)
-        for g in np.unique(labels[missing]):
-            takers, givers = missing & (labels == g), np.flatnonzero(~missing & (labels == g))
-            looks = predicted + offsets[:, column]
-            if len(givers) < MIN_POOL:
-                # The nearest of so few may be far off, so take real values near the draw.
-                givers, looks = np.flatnonzero(~missing), w[:, column]
-            sources[j][takers] = givers[match(looks[givers], looks[takers], rng)]
+        sds = np.sqrt(components.covariances[labels, column.start, column.start])
+        looks = Looks(predicted + offsets[:, column], offsets[:, column], w[:, column], sds)
+        sources[j] = _match_within(labels, missing, looks, rng)
         w[:, column] = w[sources[j], column]
     for j, column in columns.items():
         # A component may hold no donor that the rules allow, so look near the chain's own draw.
-        looks = model.values(state)[:, column]
-        match_allowed(sources, j, looks, looks, objections, rng)
+        drawn = model.values(state)[:, column]
+        match_allowed(sources, j, drawn, drawn, objections, rng)
+    return sources
+
+
+class Looks(NamedTuple):
+    """For one column, each row's prediction, offset and value, and its component's spread."""
+
+    predicted: Array
+    offsets: Array
+    values: Array
+    sds: Array
+
+
+def _match_within(labels: Array, missing: Array, looks: Looks, rng: Generator) -> Array:
+    sources, everyone = np.arange(len(labels)), np.flatnonzero(~missing)
+
+    def take(takers: Array, givers: Array, by: Array) -> None:
+        sources[takers] = givers[match(by[givers], by[takers], rng)]
+
+    for g in np.unique(labels[missing]):
+        takers, givers = missing & (labels == g), np.flatnonzero(~missing & (labels == g))
+        if len(givers) >= MIN_POOL:
+            take(takers, givers, by=looks.predicted)
+        else:  # the nearest of so few may be far off, so take real values near the draw
+            take(takers, everyone, by=looks.values)
+    # So may the nearest of many, if the component has none with the row's levels.
+    gaps = [abs(each[sources] - each)[:, 0] for each in (looks.predicted, looks.offsets)]
+    if (far := np.minimum(*gaps) > looks.sds).any():
+        take(far, everyone, by=looks.values)
     return sources
 
 

@@ -49,8 +49,8 @@ class LCWMImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Sweeps that each chain discards. "auto" is 100. A table of over 10,000 rows first
         runs 100 on a sample, and "auto" then adds 20 on all rows.
     n_draws : int or "auto"
-        Sweeps that each chain keeps. "auto" starts with 150 in each of four chains (100 for
-        over 500,000 cells) and doubles until converged: twice, or more on a small table.
+        Sweeps that each chain keeps. "auto" starts with 150 in each of four chains, or on a large
+        table 100, or 50 in :func:`impute`. It doubles until converged, up to at least 400.
     target_ess : int, optional
         Run until this effective sample size is reached, up to 20,000 draws in each chain.
     bounds : dict, optional
@@ -223,7 +223,6 @@ class LCWMImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             frame,
             **{name: getattr(self, name) for name in OPTIONS},
             own_scale=for_matching or isinstance(self._hierarchy(), Prior),
-            one_gaussian=self.n_components == 1,
             indicators=for_matching,
         )
         return design, design.read(design.widened(frame))

@@ -30,7 +30,7 @@ def fit_posterior(
     n_dims = design.n_gaussian
     with_gaps = warn_of_thin_evidence(design, known)
     sizes.check_chains(n_rows * n_dims, plan.n_chains)
-    plan.component_range(n_rows * n_dims, n_dims)
+    _check_memory(design, plan, n_rows)
     if isinstance(prior, Prior):
         prior = _for_the_mixture(prior, design)
     whole = design.encode(known)
@@ -65,3 +65,14 @@ def _for_the_mixture(prior: Prior, design: Design) -> Prior:
             of_mixture: Any = np.take(given, places[: design.mixture.n_dims]).tolist() or 1.0
             prior = replace(prior, **{name: of_mixture})
     return on_standard_scale(prior, design.mixture.spreads if design.mixture.names else np.ones(1))
+
+
+def _check_memory(design: Design, plan: Plan, n_rows: int) -> None:
+    """Refuse draws that could not be stored. Each pair of factors has a table of odds in each."""
+    sizes_of_factors = design.levels.sizes
+    n_pairs = int(sizes_of_factors.sum() ** 2 - (sizes_of_factors**2).sum()) // 2
+    n_cells = n_rows * len(design.reported.names)
+    try:
+        replace(plan, term_bytes=4 * n_pairs).component_range(n_cells, design.n_gaussian)
+    except ValueError as error:
+        raise ValueError(f"{error} {sizes.costliest(list(design.columns.values()))}") from None

@@ -6,10 +6,12 @@ from numpy.random import Generator
 from lcwm._typing import Array
 from lcwm.gibbs.state import State
 from lcwm.gibbs.terms import Model
+from lcwm.tables.columns.factor import FactorColumn
 from lcwm.tables.design import Design
 from lcwm.tables.known import Known
 
 FRESH_ROWS = 500
+FEW_ROWS = 10  # the standard error of a rarer level's share says little, so this many stand in
 
 
 class CellMonitor:
@@ -49,15 +51,17 @@ class CellMonitor:
                 w = offsets + _fresh_values(state, state.labels[:, rows][:, some], dimensions, rng)
             cells = np.ascontiguousarray(column.for_monitoring(w).mT)
             squares = (cells - cells.mean(axis=-1, keepdims=True)) ** 2
-            means.append(_draw_mean(cells, rng))
-            variances.append(_draw_mean(squares, rng))
+            least = FEW_ROWS / cells.shape[-1] if isinstance(column, FactorColumn) else 0.0
+            means.append(_draw_mean(cells, min(least, 0.25), rng))
+            variances.append(_draw_mean(squares, min(least, 0.25), rng))
         of_terms = [each[:, None] for each in self.model.monitored(state.terms).values()]
         return np.concatenate(means + variances + of_terms, axis=-1)
 
 
-def _draw_mean(values: Array, rng: Generator) -> Array:
+def _draw_mean(values: Array, least_variance: float, rng: Generator) -> Array:
     """The mean along the last axis, plus its sampling error."""
-    return rng.normal(values.mean(axis=-1), values.std(axis=-1) / np.sqrt(values.shape[-1]))
+    sds = np.maximum(values.std(axis=-1), np.sqrt(least_variance))
+    return rng.normal(values.mean(axis=-1), sds / np.sqrt(values.shape[-1]))
 
 
 def _fresh_values(state: State, labels: Array, dimensions: slice, rng: Generator) -> Array:

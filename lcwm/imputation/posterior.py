@@ -17,6 +17,7 @@ from lcwm.gibbs.diagnostics import Diagnosis, fills_up, judged_traces, rhat_and_
 from lcwm.gibbs.draws import Draws
 from lcwm.gibbs.factors import Factors
 from lcwm.gibbs.prior import LearnedPrior, Prior
+from lcwm.gibbs.run import AUTO_DRAWS
 from lcwm.gibbs.state import State
 from lcwm.gibbs.statistics import outer, reorder
 from lcwm.imputation.indicators import Indicators
@@ -164,7 +165,8 @@ class Posterior:
         """Quantities that do not depend on labels, by name, each as (chain, draw).
 
         They include each column's mean and sd under the mixture, and f − D and h if learned.
-        With ``groups``, each dimension has its intraclass correlation, on the modelled scale.
+        With ``groups``, each dimension has its intraclass correlation, on the modelled scale and
+        net of the factors' shifts.
         """
         weights, (means, variances) = self.weights[..., None], self._all_moments(whole=False)
         if self._design is not None:  # an empty component's lognormal mean can be vast
@@ -253,7 +255,8 @@ class Posterior:
 
         :meta private:
         """
-        if m > len(self) and not self.converged:
+        # A run that stopped early may lend a draw to more than one table.
+        if m > max(len(self), AUTO_DRAWS * self.converged):
             raise ValueError(
                 f"Each of m={m} tables needs its own draw, and the fit kept {len(self)}. "
                 "Raise n_draws or lower m."

@@ -1,7 +1,6 @@
 """Say if a run should not be taken at face value, and what to do about it."""
 
 from collections.abc import Collection
-from math import ceil
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def warn_of_run(
         )
     elif not (worst := posterior.worst).passes(wanted):
         slowest = _slowest(posterior, design, wanted)
-        advice = _longer_run(posterior, wanted)
+        advice = _longer_run(posterior, target_ess)
         if slowest[0] in [repr(design.labels[j]) for j in with_gaps]:
             advice = (
                 f"The slowest column is {slowest[0]}, which part of the table never shows. "
@@ -62,12 +61,10 @@ def _listing(names: list[str]) -> str:
     return ", ".join(names[:MOST_NAMED]) + f" and {rest} more" * (rest > 0)
 
 
-def _longer_run(posterior: Posterior, wanted: float) -> str:
+def _longer_run(posterior: Posterior, target_ess: int | None) -> str:
     """The ESS grows with the length, unless the chains stay apart. Then only more chains help."""
-    times = 2 * max(wanted / np.nan_to_num(posterior.worst.ess, nan=1.0), 1.0)
-    n_draws = 100 * ceil(times * posterior.n_draws / 100)
+    or_else = f", or pass target_ess={2 * MIN_ESS} to run until that is reached" * (not target_ess)
     return (
-        f"Raise n_burn, and n_draws from {posterior.n_draws}, as in n_burn={n_draws // 2}, "
-        f"n_draws={n_draws}. If the chains still stay apart, use n_chains="
-        f"{4 * posterior.n_chains}, so that the tables draw on more of them."
+        f"Raise n_burn, and n_draws from {posterior.n_draws}{or_else}. If the chains still stay "
+        f"apart, use n_chains={4 * posterior.n_chains}, so that the tables draw on more of them."
     )

@@ -8,22 +8,23 @@ from lcwm.tables.columns.censored import learn_censored
 from lcwm.tables.columns.factor import FactorColumn
 from lcwm.tables.columns.indicators import IndicatorColumn
 from lcwm.tables.columns.numbers import Bounds
-from lcwm.tables.kinds import Kind, for_one_gaussian, learn_column
+from lcwm.tables.columns.ordered import ScoreColumn
+from lcwm.tables.kinds import Kind, learn_column
 from lcwm.tables.known import Known
 
 
 @dataclass(frozen=True)
 class Reading:
-    """``own_scale`` keeps numbers as they stand, and ``one_gaussian`` says that G is 1.
+    """``own_scale`` keeps numbers as they stand.
 
-    ``indicators`` is for a factor that is to enter a regression.
+    ``indicators`` is for levels that enter a regression. That fits a strong effect of a level only
+    if it sees the indicator itself, so a complete score of two values is then one too.
     """
 
     kind: Kind | None
     bounds: Bounds | None
     own_scale: bool
-    one_gaussian: bool
-    indicators: bool = False
+    indicators: bool
 
     def learn(self, known: Known, j: int) -> Column | None:
         """Read column j, or return None to carry it through."""
@@ -33,8 +34,7 @@ class Reading:
             ends = known.censoring[j].take(rows)
             return learn_censored(series, ends, self.kind, self.bounds, self.own_scale)
         column = learn_column(series, self.kind, self.bounds, self.own_scale)
-        if isinstance(column, FactorColumn) and self.indicators:
+        is_flag = isinstance(column, ScoreColumn) and len(column.levels) == 2 and not series.hasnans
+        if self.indicators and (is_flag or isinstance(column, FactorColumn)):
             return IndicatorColumn.learn(series)
-        if column and self.one_gaussian:
-            return for_one_gaussian(column, series, self.kind, binary=j in known.apart)
         return column

@@ -114,7 +114,7 @@ class Design:
     @cached_property
     def n_gaussian(self) -> int:
         """D. Factors alone get one dimension of holes, since a component needs a Gaussian."""
-        return max(self.mixture.n_dims, bool(self.factors))
+        return max(self.mixture.n_dims, 1 if self.factors else 0)
 
     def varying(self) -> Iterator[tuple[Column, slice]]:
         """Each column that is not constant, with its dimensions."""

@@ -23,7 +23,6 @@ from lcwm.tables.cells import (
 from lcwm.tables.columns.base import Column
 from lcwm.tables.columns.constant import ConstantColumn
 from lcwm.tables.columns.factor import FactorColumn
-from lcwm.tables.columns.indicators import IndicatorColumn
 from lcwm.tables.columns.levels import by_frequency
 from lcwm.tables.columns.measuring import is_skewed, typical_spread
 from lcwm.tables.columns.numbers import Bounds, NumberColumn, check_bounds
@@ -85,21 +84,7 @@ def learn_column(
     _warn_of_doubtful_levels(series)
     if getattr(series.dtype, "ordered", False) and series.nunique() > 2 and not own_scale:
         return OrderedColumn.learn(series, list(series.dtype.categories))
-    return _read_unordered(series)
-
-
-def for_one_gaussian(column: Column, series: pd.Series, kind: Kind | None, binary: bool) -> Column:
-    """Two levels with no holes as an indicator, and with ``binary`` a score of two values too.
-
-    One Gaussian fits a strong effect of a level only if it sees the indicator itself.
-    """
-    is_category = type(column) is OrderedColumn and kind is None
-    is_binary = binary and isinstance(column, ScoreColumn) and len(column.levels) == 2
-    return (
-        IndicatorColumn.learn(series)
-        if (is_category or is_binary) and not series.hasnans
-        else column
-    )
+    return FactorColumn.learn(series)
 
 
 def _read_numbers(
@@ -147,8 +132,10 @@ def _read_as_told(series: pd.Series, kind: Kind | None, holds_numbers: bool) -> 
         return OrderedColumn.learn(series, kind)
     if holds_numbers and kind != "unordered":
         return ScoreColumn.of(series)
-    if kind != "ordered" or n_levels == 2:
-        return _read_unordered(series)
+    if kind == "unordered":
+        return FactorColumn.learn(series)
+    if n_levels == 2:  # which are in an order either way round
+        return OrderedColumn(series.name, *by_frequency(series))
     if not isinstance(series.dtype, pd.CategoricalDtype) or not series.dtype.ordered:
         example = {series.name: series.dropna().unique().tolist()}
         raise ValueError(
@@ -156,14 +143,6 @@ def _read_as_told(series: pd.Series, kind: Kind | None, holds_numbers: bool) -> 
             f"lowest to highest, as in kinds={example}."
         )
     return OrderedColumn.learn(series, list(series.dtype.categories))
-
-
-def _read_unordered(series: pd.Series) -> Column:
-    """Two levels are in an order either way round."""
-    levels, shares = by_frequency(series)
-    if len(levels) == 2:
-        return OrderedColumn(series.name, levels, shares)
-    return FactorColumn(series.name, levels)
 
 
 def _refuse_a_dwarfing_value(series: pd.Series, distinct: np.ndarray) -> None:

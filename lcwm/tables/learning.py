@@ -49,10 +49,9 @@ def learn_design(
     family: Any = None,
     slopes: Any = None,
     own_scale: bool = False,
-    one_gaussian: bool = False,
     indicators: bool = False,
 ) -> Design:
-    """The last three are as in :class:`Reading`."""
+    """The last two are as in :class:`Reading`."""
     frame = with_room_for(frame, derived)
     excluded, chosen = find_columns(frame, exclude, "exclude"), read_kinds(frame, kinds)
     ranges, skips = read_bounds(frame, bounds), read_skips(frame, skip)
@@ -66,7 +65,7 @@ def learn_design(
     doubts.warn_of_unused_limits(frame, wanted)
     columns = {}
     for j in wanted:
-        reading = Reading(chosen.get(j), ranges.get(j), own_scale, one_gaussian, indicators)
+        reading = Reading(chosen.get(j), ranges.get(j), own_scale, indicators)
         by_facts = (fact.learn(known, j, reading) for fact in facts)
         if column := next(filter(None, by_facts), None) or reading.learn(known, j):
             columns[j] = column

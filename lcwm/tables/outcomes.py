@@ -30,7 +30,7 @@ def learn(
     known: Known, j: int, reading: Reading, family: str, log_offset: float | None
 ) -> Column | None:
     """Read an outcome on the scale that its regression speaks of."""
-    series, reading = known.table.iloc[:, j], replace(reading, one_gaussian=False)
+    series, reading = known.table.iloc[:, j], replace(reading, indicators=False)
     label, n_values = series.name, series.nunique()
     if family != "linear" and j in known.censoring:
         raise ValueError(

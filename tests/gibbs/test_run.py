@@ -1,14 +1,19 @@
 """How long a run is, how many components it has, and what it reports."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from threadpoolctl import threadpool_info
+from tqdm import tqdm
 
 import lcwm
-from lcwm import ConvergenceWarning, LCWMImputer
+from lcwm import ConvergenceWarning, LCWMImputer, _progress
 from lcwm.gibbs import chains, run
-from lcwm.gibbs.diagnostics import rhat_and_ess
+from lcwm.gibbs.diagnostics import Diagnosis, rhat_and_ess
 from tests.helpers import with_holes
 
 
@@ -125,3 +130,44 @@ def test_an_interrupt_leaves_the_model_and_the_threads_as_they_were(monkeypatch)
 def test_bad_settings_are_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         lcwm.impute(clusters(2, 50), **bad)
+
+
+def test_one_bar_serves_the_whole_run(monkeypatch):
+    bars = []
+    monkeypatch.setattr(_progress, "_tqdm", lambda: lambda **k: bars.append(tqdm(**k)) or bars[-1])
+    LCWMImputer(1, n_draws=50, target_ess=500, progress=True, random_state=0).fit(clusters(1, 50))
+    (bar,) = bars
+    assert bar.n == bar.total > run.AUTO_BURN + 50
+
+
+@pytest.mark.parametrize(("spread", "passes"), [(0.25, True), (0.6, False)])
+def test_a_run_passes_if_its_mean_is_good_to_a_fifth_of_a_standard_error(spread, passes):
+    """Four chains that stay apart by ``spread`` leave an error of half that in the mean."""
+    rng = np.random.default_rng(0)
+    traces = (
+        rng.normal(size=(4, 500, 1)) + spread * stats.zscore(np.arange(4), ddof=1)[:, None, None]
+    )
+    (rhat,), (ess,) = rhat_and_ess(traces)
+    assert (spread / 2 / traces.std() < 0.2) == passes
+    assert Diagnosis(rhat, ess, traces.size).passes() == passes
+
+
+def test_the_warning_names_the_slow_column_and_its_advice_works():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(300, 3)), columns=["whole", "quick", "slow"])
+    table = table.assign(quick=table.quick[10:], slow=table.slow[:15])
+    with pytest.warns(ConvergenceWarning, match="not converged in 'slow'\\.") as caught:
+        lcwm.impute(table, 5, "norm", n_draws=40, random_state=0)
+    advice = {k: int(v) for k, v in re.findall(r"(target_ess)=(\d+)", str(caught[0].message))}
+    assert lcwm.impute(
+        table, 5, "norm", n_draws=40, random_state=0, **advice
+    ).model.posterior_.converged
+
+
+def test_a_short_converged_run_can_still_give_many_tables(monkeypatch):
+    monkeypatch.setattr(run, "SMALL_CELLS", 0)
+    table = clusters(1, 50)
+    model = lcwm.impute(table, 5, "norm", random_state=0).model
+    assert len(model.posterior_) == 200
+    with pytest.warns(ConvergenceWarning, match="somewhat alike"):
+        assert len(model.sample(table, 300)) == 300

@@ -48,9 +48,11 @@ def test_the_intraclass_correlation_survives(options):
     result = lcwm.impute(holed(table), 10, groups="person", **options, **SHORT)
     assert np.mean([icc(t) for t in result]) == pytest.approx(icc(table), abs=0.04)
     posterior = result.model.posterior_
-    learned = posterior.traces()["intraclass correlation of y"].mean()
-    assert learned == pytest.approx(icc(table), abs=0.06)
     assert posterior.traces()["sd of y"].mean() == pytest.approx(table.y.std(), rel=0.12)
+    # The trace is net of any factor's shifts, so it is the plain one only in a table without them.
+    plain = lcwm.impute(holed(table), 1, groups="person", exclude=["pain"], **options, **SHORT)
+    learned = plain.model.posterior_.traces()["intraclass correlation of y"].mean()
+    assert learned == pytest.approx(icc(table), abs=0.06)
 
 
 def test_a_column_that_is_constant_within_groups_stays_so():

@@ -10,7 +10,7 @@ from lcwm._typing import Array
 from lcwm.model.intervals import HOLE
 from lcwm.tables.columns.base import Cells, Column, Moments
 from lcwm.tables.columns.indicators import IndicatorColumn
-from lcwm.tables.columns.levels import by_frequency, level_codes, listing
+from lcwm.tables.columns.levels import by_frequency, level_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class FactorColumn(Column):
         return IndicatorColumn(self.label, *self.units, self.levels)
 
     def describe(self) -> tuple[str, str]:
-        return "unordered" if len(self.levels) > 2 else "binary", listing(self.levels, ", ")
+        return self.indicators.describe()
 
     def codes(self, series: pd.Series) -> Array:
         """The number of each cell's level, or ``HOLE``."""

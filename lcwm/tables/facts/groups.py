@@ -70,11 +70,7 @@ class GroupLabels(Fact):
 
     def learn(self, known: Known, j: int, reading: "Reading") -> Column | None:
         """One Gaussian describes the groups' own columns."""
-        return (
-            replace(reading, one_gaussian=True, indicators=True).learn(known, j)
-            if j in self.own_columns
-            else None
-        )
+        return replace(reading, indicators=True).learn(known, j) if j in self.own_columns else None
 
     def check(self, known: Known) -> None:
         codes, labels = number_groups(known.frame.iloc[:, self.position])
