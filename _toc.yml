@@ -36,6 +36,13 @@ parts:
       - file: book/12-beyond-mar
       - file: book/13-your-own-data
       - file: book/14-real-columns
+  - caption: More of the default model
+    chapters:
+      - file: book/14a-factors
+      - file: book/14b-the-default-run
+  - caption: Your study
+    numbered: 1
+    chapters:
       - file: book/15-what-you-know
       - file: book/16-your-analysis
   - caption: Reference

@@ -18,7 +18,7 @@ SOLUTION = "<details>\n<summary>Solution</summary>\n\n{}\n\n</details>"
 
 
 def chapters() -> list[Path]:
-    """The welcome page, the numbered chapters and the workshops between them."""
+    """The welcome page, the numbered chapters and the unnumbered ones between them."""
     return [BOOK / "index.md", *sorted(BOOK.glob("[0-9][0-9]*-*.md"))]
 
 

@@ -1,6 +1,7 @@
 """Report each component over the factors' indicators too, though its Gaussian has none."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -63,9 +64,7 @@ class Indicators:
         return padded
 
     def _draw_codes(self, unknowns: FactorState, n_components: int) -> Array:
-        from scipy.stats import qmc
-
-        uniforms = qmc.Sobol(len(self.levels) + 1, rng=0).random_base2(LOG2_POINTS)
+        uniforms = _spread_evenly(len(self.levels) + 1)
         labels = np.arange(n_components).repeat(len(uniforms))
         uniforms = np.tile(uniforms, (n_components, 1))
         parents: dict[Parent, Array] = {BASE: np.zeros_like(labels), COMPONENT: labels}
@@ -73,3 +72,10 @@ class Indicators:
             parents[GROUP] = (uniforms[:, -1] * len(unknowns.odds.tables[GROUP])).astype(int)
         codes = np.zeros((len(labels), len(self.levels)), int)
         return draw_forward(unknowns.odds, self.levels, parents, codes, codes == 0, uniforms)[0]
+
+
+@cache
+def _spread_evenly(n_dims: int) -> Array:
+    from scipy.stats import qmc  # slow to import
+
+    return qmc.Sobol(n_dims, rng=0).random_base2(LOG2_POINTS)
