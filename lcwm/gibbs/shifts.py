@@ -1,9 +1,9 @@
 """What a factor's level adds to the other columns: w = v + Σ_j B_j[c_j].
 
-    B_j[k] ~ N(0, diag(τ_j²)),    τ_jd² ~ InverseGamma(a, b),    b ~ Exponential.
+    B_j[k] ~ N(0, diag(τ_j²)),    τ_jl² ~ InverseGamma(a, s),    s ~ Exponential.
 
 Each factor has a variance for each dimension, so a level that few rows show is drawn towards zero.
-The variances share b, which is small in a table where most factors shift nothing.
+The variances share s, which is small in a table where most factors shift nothing.
 """
 
 from dataclasses import dataclass, replace
@@ -16,12 +16,12 @@ from lcwm.gibbs.odds import Levels
 from lcwm.model.by_label import add_up, count_pairs, look_up, look_up_and_add, times_own
 from lcwm.model.gaussian import Gaussians
 
-VARIANCE_SHAPE, MEAN_SCALE = 0.5, 0.25  # a, and the prior mean of b
+VARIANCE_SHAPE, MEAN_SCALE = 0.5, 0.25  # a, and the prior mean of s
 
 
 @dataclass(frozen=True, eq=False)
 class Shifts:
-    """B (L, D), τ² (J, D) and b (1, 1)."""
+    """B (L, D), τ² (J, D) and s (1, 1)."""
 
     vectors: Array
     variances: Array
@@ -75,7 +75,7 @@ def draw_shifts(
 
 
 def draw_shift_variances(shifts: Shifts, levels: Levels, rng: Generator) -> Shifts:
-    """Draw τ² ~ InverseGamma(a + K / 2, b + Σ_k B[k]² / 2), and then b given all the τ²."""
+    """Draw τ² ~ InverseGamma(a + K / 2, s + Σ_k B[k]² / 2), and then s given all the τ²."""
     scales = shifts.scale + levels.totals(shifts.vectors.mT**2).mT / 2
     variances = scales / rng.standard_gamma(
         VARIANCE_SHAPE + levels.sizes[:, None] / 2, scales.shape

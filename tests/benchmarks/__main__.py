@@ -18,13 +18,18 @@ from tests.benchmarks import (
     ordinary,
     peers,
     pooling,
+    population,
     speed,
+    surveys,
 )
 from tests.helpers import ROOT
 
 PARTS = {
     "speed": speed.run,
     "ordinary": ordinary.run,
+    "surveys": surveys.run,
+    "surveys-speed": surveys.run_speed,
+    "population": population.run,
     "inference": inference.run,
     "knowledge": knowledge.run,
     "formula": formula.run,

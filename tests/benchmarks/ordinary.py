@@ -25,12 +25,12 @@ def problem(name, dropped, mask):
     return complete, hide(complete, np.random.default_rng([mask, *name.encode()]))
 
 
-def ours(holed, seed):
+def ours(holed, seed, m=M, **options):
     with warnings.catch_warnings(action="ignore"):  # so that loading code is not counted
-        lcwm.impute(holed, 1, "norm", 0, n_burn=0, n_draws=8, progress=False)
+        lcwm.impute(lcwm.datasets.penguins(), 1, "norm", 0, n_burn=0, n_draws=8, progress=False)
     with warnings.catch_warnings(record=True, action="always") as caught:
         start = time.process_time()
-        tables = list(lcwm.impute(holed, M, random_state=seed, progress=False))
+        tables = list(lcwm.impute(holed, m, random_state=seed, progress=False, **options))
         return tables, time.process_time() - start, bool(caught)
 
 

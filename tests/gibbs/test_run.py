@@ -57,6 +57,11 @@ def test_a_short_run_says_what_to_raise(n_draws):
     assert caught[0].filename == __file__
 
 
+def test_many_chains_too_short_to_judge_are_not_given_a_figure():
+    with pytest.warns(ConvergenceWarning, match="as far as 7 draws in each can show"):
+        LCWMImputer(1, n_chains=16, n_burn=0, n_draws=7, random_state=0).fit(clusters(1, 50))
+
+
 def test_target_ess_extends_a_run_up_to_its_cap(monkeypatch):
     model = LCWMImputer(n_draws=50, target_ess=1200, random_state=0)
     assert model.fit(clusters(2, 100)).posterior_.diagnostics()["ess"].min() >= 1200
