@@ -19,8 +19,8 @@ def warn_of_run(
     wanted = max(MIN_ESS, target_ess or 0)
     if len(posterior) < FEWEST_DRAWS or np.isnan(posterior.worst.ess):
         warn(
-            f"The chains have not converged as far as {posterior.n_draws} draws in each can show, in "
-            f"{_listing(_slowest(posterior, design, wanted=np.inf))}. Raise n_burn, and n_draws "
+            f"The chains have not converged as far as {posterior.n_draws} draws in each can show, "
+            f"in {_listing(_slowest(posterior, design, wanted=np.inf))}. Raise n_burn, and n_draws "
             f'from {posterior.n_draws}, or leave both at "auto".',
             ConvergenceWarning,
         )
