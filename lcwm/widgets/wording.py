@@ -23,8 +23,7 @@ ARGUMENT = re.compile(
 PHRASES: list[tuple[str, str | Callable[[re.Match], str]]] = [
     (r"Name them in exclude=.*?levels\.", "Choose a kind for one that should be modelled."),
     (r"pass groups=.*?(?=[.;](\s|$))", "choose it under “rows grouped by”"),
-    (r"pass kinds=\{.*?\"number\"\}", "choose the kind “number”"),
-    (r"pass kinds=\{.*?\"unordered\"\}", "choose the kind “unordered”"),
+    (r'pass kinds=\{.*?"([^"]+)"\}', r"choose the kind “\1”"),
     (r"[Ll]eave groups out", "choose “none” under “rows grouped by”"),
     (r" If they are blank by design, pass skip=.*", " If they were not asked, disregard them."),
     (r"pass exclude=\[.*", "unselect that column."),
