@@ -34,7 +34,7 @@ SLIDING_SHARE = 0.1  # of the sweeps, because the slides cost more than all othe
 def exact_sweep(state: State, data: IncompleteRows, prior: Prior, rng: Generator) -> State:
     """Update every unknown once, leaving the posterior exactly invariant."""
     statistics = component_statistics(state.completed, state.labels, state.n_components)
-    if data.log_odds is None:  # or else they were swapped together with those odds
+    if data.log_odds is None:  # a table with factors has had its swaps already
         statistics = swap_labels(statistics, state.concentration, rng)
     log_weights = draw_log_weights(statistics.counts, state.concentration, rng)
     concentration = draw_concentration(log_weights, prior, rng)
@@ -55,7 +55,7 @@ def learned_sweep(state: State, data: IncompleteRows, prior: LearnedPrior, rng: 
     # From here until they are drawn again, μ and Σ are integrated out.
     shared = draw_df(shared, statistics, prior, rng)
     shared = draw_mean_strength(shared, statistics, prior, rng)
-    if data.log_odds is None:  # or else they were swapped together with those odds
+    if data.log_odds is None:  # a table with factors has had its swaps already
         statistics = swap_labels(statistics, state.concentration, rng)
     log_weights = draw_log_weights(statistics.counts, state.concentration, rng)
     concentration = draw_concentration(log_weights, prior, rng)
