@@ -28,6 +28,11 @@ class CellMonitor:
         self, design: Design, known: Known, fitted: Array, model: Model, for_new_rows: bool
     ) -> None:
         self.model, self.columns = model, []
+        # If only an outcome has holes, the mixture is not what the fit is for.
+        if not any(known.holes(j).any() for j in design.reported.columns):
+            for_new_rows &= not any(
+                known.holes(j).any() and known.is_by_row(j) for j in design.apart
+            )
         for j in design.reported.columns:
             if design.columns[j].names:
                 # Nothing pins down the values of skipped cells, and no table keeps them.

@@ -69,15 +69,8 @@ def learn_design(
         by_facts = (fact.learn(known, j, reading) for fact in facts)
         if column := next(filter(None, by_facts), None) or reading.learn(known, j):
             columns[j] = column
-    needed = {
-        *chosen,
-        *(
-            j
-            for fact in facts
-            if not isinstance(fact, GroupLabels)
-            for j in (fact.position, *fact.parts)
-        ),
-    }
+    told = [fact for fact in facts if not isinstance(fact, GroupLabels)]
+    needed = set(chosen).union(*((fact.position, *fact.parts) for fact in told))
     columns = _in_order_of_w(sizes.affordable(columns, len(frame), needed), known.apart)
     apart = tuple(j for j in columns if j in known.apart)
     sizes.check_columns(len(frame), list(columns.values()))

@@ -272,6 +272,7 @@ def test_a_trial_is_not_judged_on_a_mixture_that_fills_no_cell():
     holed = analyses.trial(np.random.default_rng(0), n=400)[1]
     options = {"formula": "y ~ arm * visit", "groups": "id", "slopes": ["visit"]}
     assert lcwm.impute(holed, 5, random_state=0, **options).model.posterior_.converged
+    assert lcwm.LCWMImputer(random_state=0, **options).fit(holed).posterior_.converged
 
 
 def test_codes_stay_codes_and_a_risk_stays_zero_or_one():
