@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
-from scipy import sparse
 
 from lcwm._typing import Array
 from lcwm.gibbs.families import Family
@@ -14,6 +12,7 @@ from lcwm.gibbs.groups import GROUP_PRIOR, NEW, GroupState
 from lcwm.gibbs.newton import Expansion, newton_step
 from lcwm.gibbs.statistics import outer
 from lcwm.gibbs.weighted import is_accepted
+from lcwm.model.by_label import add_up
 from lcwm.model.gaussian import Gaussians
 
 EFFECT_PRIOR = replace(GROUP_PRIOR, mean_strength=1e12)  # β holds the mean, so this one stays at 0
@@ -129,16 +128,9 @@ class Effects:
 
     def _sums(self, matrices: Array) -> Array:
         """Add up each group's rows: from (..., n, a, b) to (..., C, a, b)."""
-        rows_first = np.moveaxis(matrices, -3, 0)
-        sums = self._members @ rows_first.reshape(len(self.codes), np.prod(rows_first.shape[1:]))
-        return np.moveaxis(sums.reshape(len(self), *rows_first.shape[1:]), 0, -3)
-
-    @cached_property
-    def _members(self) -> sparse.csc_array:
-        n_rows = len(self.codes)
-        return sparse.csc_array(
-            (np.ones(n_rows), self.codes, np.arange(n_rows + 1)), (len(self), n_rows)
-        )
+        *rows, a, b = matrices.shape
+        sums = add_up(matrices.reshape(*rows, a * b), self.codes, n_labels=len(self))
+        return sums.reshape(*sums.shape[:-1], a, b)
 
 
 def _log_prior(population: Gaussians) -> Array:

@@ -108,9 +108,10 @@ def component_donors(
         looks = Looks(predicted + offsets[:, column], offsets[:, column], w[:, column], sds)
         sources[j] = _match_within(labels, missing, looks, rng)
         w[:, column] = w[sources[j], column]
+    of_chain = model.values(state)
     for j, column in columns.items():
         # A component may hold no donor that the rules allow, so look near the chain's own draw.
-        drawn = model.values(state)[:, column]
+        drawn = of_chain[:, column]
         match_allowed(sources, j, drawn, drawn, objections, rng)
     return sources
 
