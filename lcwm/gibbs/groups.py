@@ -1,8 +1,8 @@
 """Rows that come in groups: each group adds a random intercept vector to all of its rows.
 
-    w_i = v_i + u_c  for a row i of group c,    v_i ~ the mixture,    (t_c, u_c) ~ N(u₀, Ω).
+    w_i = v_i + u_c  for a row i of group c,    v_i ~ the mixture,    (ξ_c, u_c) ~ N(u₀, Ω).
 
-t_c holds the columns that have one value for the whole group. The groups' vectors (t_c, u_c) are
+ξ_c holds the columns that have one value for the whole group. The groups' vectors (ξ_c, u_c) are
 a table of their own with one component, so u₀ and Ω take the paper's steps with G = 1.
 """
 
@@ -40,7 +40,7 @@ class GroupState(Unknowns):
     Attributes
     ----------
     vectors : array (C, T + D)
-        (t_c, u_c).
+        (ξ_c, u_c).
     population : Gaussians
         u₀ and Ω, as one component.
     """
@@ -63,7 +63,7 @@ class GroupState(Unknowns):
 
 
 class Choice(NamedTuple):
-    """A factor among the t_c: its indicators' dimensions, each level's values there, its holes."""
+    """A factor among the ξ_c: its indicators' dimensions, each level's values there, its holes."""
 
     dimensions: slice
     points: Array
@@ -79,7 +79,7 @@ class Groups(Term):
     codes : array (n,)
         c, counted from 0.
     cells : IncompleteRows (C, T)
-        t_c. A hole is an interval too.
+        ξ_c. A hole is an interval too.
     fitted : array (C,)
         Each group's place among those of the fit, or ``NEW``.
     """
@@ -204,9 +204,9 @@ def draw_moves(
 ) -> Array:
     """Draw each group's move d ~ N(P⁻¹ b, P⁻¹), as (C, D).
 
-    P = (Ω⁻¹)_uu + Σ_i S_i Λ_i S_i,    b = Σ_i S_i Λ_i (v_i − μ_i) − (Ω⁻¹((t_c, u_c) − u₀))_u.
+    P = (Ω⁻¹)_uu + Σ_i O_i Λ_i O_i,    b = Σ_i O_i Λ_i (v_i − μ_i) − (Ω⁻¹((ξ_c, u_c) − u₀))_u.
 
-    The sums run over the group's rows, and the diagonal of S_i is row i of ``seen``.
+    The sums run over the group's rows, and the diagonal of O_i is row i of ``seen``.
     """
     u, population = slice(groups.n_own, None), unknowns.population
     prior_precision = population.precisions[..., 0, u, :]
@@ -222,7 +222,7 @@ def draw_moves(
 def draw_group_cells(
     groups: Groups, state: State, model: Model, moving: Array, rng: Generator
 ) -> State:
-    """Propose each unknown t_c given the rest of its vector, and accept by its rows' weights.
+    """Propose each unknown ξ_c given the rest of its vector, and accept by its rows' weights.
 
     A group that breaks a rule moves too, and tries ever more widely until it has mended it.
     """
@@ -281,7 +281,7 @@ def draw_choice(choice: Choice, vectors: Array, population: Gaussians, rng: Gene
 def _sum_over_rows(
     groups: Groups, seen: Array, v: Array, labels: Array, components: Gaussians
 ) -> tuple[Array, Array]:
-    """The lower triangle of Σ S_i Λ_i S_i, as (D, D, C), and Σ S_i Λ_i (v_i − μ_i), as (D, C).
+    """The lower triangle of Σ O_i Λ_i O_i, as (D, D, C), and Σ O_i Λ_i (v_i − μ_i), as (D, C).
 
     It takes one row of the Λ_i at a time, since all n of them at once could fill the memory.
     """

@@ -24,7 +24,7 @@ def draw_shared_scale(
     prior: LearnedPrior,
     rng: Generator,
 ) -> ComponentPrior:
-    """Draw Δ | Σ, f ~ Wishart(D + 1 + K f, (r I + Σ_g Σ_g⁻¹)⁻¹), over the K occupied components."""
+    """Draw Δ | Σ, f ~ Wishart(D + 1 + G₊ f, (r I + Σ_g Σ_g⁻¹)⁻¹), over the G₊ occupied ones."""
     n_dims = components.n_dims
     df = n_dims + 1 + occupied.sum(axis=-1) * shared.df
     rate = prior.scale_rate(shared.extra_df, n_dims)[..., None, None] * np.eye(n_dims)

@@ -139,7 +139,7 @@ def draw_expected_counts(
 ) -> Array:
     """Draw φ_ij ~ Exponential(rate = the sum of factor j's odds), and return φ_ij times each odds.
 
-    As 1 / S = ∫ exp(−φ S) dφ, the row's chance is then a product over levels, like a Poisson's.
+    As 1 / o₊ = ∫ exp(−φ o₊) dφ, the row's chance is then a product over levels, like a Poisson's.
     """
     of_rows = np.exp(odds.of_rows(parents))
     totals = levels.totals(of_rows)

@@ -96,7 +96,7 @@ class Posterior:
     def modelled(self) -> "Posterior":
         """The same draws on the scale where the components are Gaussian.
 
-        A logged column is log(x + c) there, a spike is spread out beyond its edge, and a column
+        A logged column is log(x + x₀) there, a spike is spread out beyond its edge, and a column
         of ordered levels is its underlying value, whose scale is arbitrary. A factor stays as
         indicators, and its shifts are part of the other columns' moments.
         """

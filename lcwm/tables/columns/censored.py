@@ -42,7 +42,7 @@ def learn_censored(
     if kind == "log" and not never_negative:
         raise ValueError(f"Column {series.name!r} reaches below zero, so it has no log scale.")
     cells = _Cells(measured, ends)
-    # Many cells at a limit are no spike. Zeros are, and they alone need log(x + c).
+    # Many cells at a limit are no spike. Zeros are, and they alone need log(x + x₀).
     has_zeros, log = landmarks.min() == 0, kind == "log"
     if kind is None and never_negative and not own_scale:
         log = is_skewed(landmarks) if has_zeros else cells.suit_logs()

@@ -127,10 +127,10 @@ def surprise_of_gap(rest: Array, value: float) -> float:
 
 
 def best_log_offset(distinct: Array, counts: Array, used: Array) -> float:
-    """The c that makes log(x + c) most nearly normal, by the straightness of its Q–Q plot.
+    """The x₀ that makes log(x + x₀) most nearly normal, by the straightness of its Q–Q plot.
 
     A spike is not ``used``, but still counts in the ranks. A likelihood would grow without
-    bound on a spike of zeros as c went to zero.
+    bound on a spike of zeros as x₀ went to zero.
     """
     quantiles = ndtri((counts.cumsum() - counts / 2) / counts.sum())
     positive = distinct[distinct > 0]
