@@ -1,4 +1,4 @@
-"""Geweke's test: alternating a sweep with fresh data must keep the model's own distribution."""
+"""Geweke's test for the paper's model."""
 
 from dataclasses import replace
 from functools import cache
@@ -9,10 +9,10 @@ import pytest
 from lcwm.gibbs import Gaussians, IncompleteRows, State, conditionals, sweep, sweeps
 from lcwm.model import incomplete
 from lcwm.model.incomplete import Block
+from tests.gibbs.geweke import LIMIT, compare_chains
 from tests.gibbs.reference import PRIOR, draw_from_model, draw_rows
 
 MISSING = np.array([[0, 0], [0, 0], [0, 1], [1, 0], [0, 1], [1, 1]], bool)
-LIMIT = 4.0  # for the largest of about twenty z-scores
 
 
 def summaries(state):
@@ -49,19 +49,15 @@ def independent_draws():
 
 
 def largest_z_score(n_chains, algorithm="exact"):
-    """Each chain starts from the model itself, so chain averages are independent and unbiased."""
-    rng, averages = np.random.default_rng(1), []
-    for _ in range(n_chains):
-        state, seen = state_from_model(rng), []
+    def run_chain(rng):
+        state = state_from_model(rng)
         for _ in range(25):
             w = draw_rows(state.components.means, state.components.covariances, state.labels, rng)
             data = IncompleteRows(np.where(MISSING, np.nan, w))
             state = sweep(replace(state, completed=w), data, PRIOR, rng, algorithm)
-            seen.append(summaries(state))
-        averages.append(np.mean(seen, axis=0))
-    samples = np.array(averages), independent_draws()
-    error = np.sqrt(sum(sample.var(axis=0) / len(sample) for sample in samples))
-    return abs((samples[0].mean(axis=0) - samples[1].mean(axis=0)) / error).max()
+            yield summaries(state)
+
+    return compare_chains(run_chain, n_chains, independent_draws())
 
 
 def test_the_exact_sampler_passes():

@@ -20,8 +20,9 @@ from lcwm.gibbs.state import reordered, with_empty_rows
 from lcwm.gibbs.terms import Model, Term
 from lcwm.model.intervals import HOLE
 from tests.gibbs import test_joint_distribution_learned as learned
+from tests.gibbs.geweke import LIMIT, compare_chains
 from tests.gibbs.reference import fixed_mixture
-from tests.gibbs.test_joint_distribution_learned import LIMIT, MISSING, D, G, largest_gap
+from tests.gibbs.test_joint_distribution_learned import MISSING, D, G
 
 SIZES, STARTS, GROUPS = np.array([2, 3, 3]), [0, 2, 5, 8], np.array([0, 0, 1, 1, 0, 1])
 HOLES = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
@@ -118,16 +119,15 @@ def independent_draws():
 
 
 def largest_z_score(n_chains):
-    rng, averages = np.random.default_rng(1), []
-    for _ in range(n_chains):
-        (state, model), seen = from_model(rng), []
+    def run_chain(rng):
+        state, model = from_model(rng)
         for _ in range(2):
             for _ in range(3):
                 state = sweeps.sweep_with_terms(state, model, learned.PRIOR, rng)
-            seen.append(summaries(state, model))
+            yield summaries(state, model)
             state, model = fresh_data(state, state.terms["factors"], rng)
-        averages.append(np.mean(seen, axis=0))
-    return largest_gap(np.array(averages), independent_draws())
+
+    return compare_chains(run_chain, n_chains, independent_draws())
 
 
 @pytest.fixture(autouse=True)

@@ -16,7 +16,8 @@ from lcwm.gibbs.groups import Groups, GroupState, draw_intercepts, draw_moves
 from lcwm.gibbs.terms import Model
 from lcwm.model.intervals import Between, Shifted
 from tests.gibbs import test_joint_distribution_learned as rows
-from tests.gibbs.test_joint_distribution_learned import LIMIT, PRIOR, D, draw_rows
+from tests.gibbs.geweke import LIMIT, compare_chains
+from tests.gibbs.test_joint_distribution_learned import PRIOR, D, draw_rows
 
 CODES = np.array([0, 0, 1, 0, 1, 2])
 WIDTH, DETECTION_LIMIT = 1 + D, 0.3
@@ -64,17 +65,16 @@ def independent_draws():
 
 
 def largest_z_score(n_chains):
-    rng, averages = np.random.default_rng(1), []
-    for _ in range(n_chains):
-        state, seen = state_from_model(rng), []
+    def run_chain(rng):
+        state = state_from_model(rng)
         for _ in range(15):
             components, z, vectors = state.components, state.labels, state.groups.vectors
             v = draw_rows(components.means[z], components.covariances[z], rng)
             model = observe(v + vectors[CODES, 1:], vectors[:, 0])
             state = sweeps.sweep_with_terms(replace(state, completed=v), model, PRIOR, rng)
-            seen.append(summaries(state))
-        averages.append(np.mean(seen, axis=0))
-    return rows.largest_gap(np.array(averages), independent_draws())
+            yield summaries(state)
+
+    return compare_chains(run_chain, n_chains, independent_draws())
 
 
 @pytest.fixture(autouse=True)

@@ -24,6 +24,7 @@ from lcwm.gibbs import (
 from lcwm.gibbs.conjugate import ComponentPrior
 from lcwm.gibbs.prior import LearnedPrior
 from lcwm.model.intervals import Between
+from tests.gibbs.geweke import LIMIT, compare_chains
 
 PRIOR = LearnedPrior(
     typical_variance=0.8,
@@ -37,7 +38,6 @@ THRESHOLDS = {1: [-0.6, 0.4], 2: [-0.2], 3: [0.5]}
 MISSING = np.array(
     [[0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]], bool
 )
-LIMIT = 4.0  # for the largest of about thirty z-scores
 
 
 def draw_rows(means, covariances, rng):
@@ -107,23 +107,15 @@ def independent_draws():
 
 
 def largest_z_score(n_chains):
-    """Each chain starts from the model itself, so chain averages are independent and unbiased."""
-    rng, averages = np.random.default_rng(1), []
-    for _ in range(n_chains):
-        state, seen = state_from_model(rng), []
+    def run_chain(rng):
+        state = state_from_model(rng)
         for _ in range(20):
             components, z = state.components, state.labels
             w = draw_rows(components.means[z], components.covariances[z], rng)
             state = sweep(replace(state, completed=w), observe(w), PRIOR, rng)
-            seen.append(summaries(state))
-        averages.append(np.mean(seen, axis=0))
-    return largest_gap(np.array(averages), independent_draws())
+            yield summaries(state)
 
-
-def largest_gap(*samples):
-    """The largest z-score between the means of two samples."""
-    error = np.sqrt(sum(sample.var(axis=0) / len(sample) for sample in samples))
-    return abs((samples[0].mean(axis=0) - samples[1].mean(axis=0)) / error).max()
+    return compare_chains(run_chain, n_chains, independent_draws())
 
 
 @pytest.fixture(autouse=True)

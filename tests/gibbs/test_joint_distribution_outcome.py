@@ -20,8 +20,8 @@ from lcwm.gibbs.outcome import Outcome
 from lcwm.gibbs.regression import OutcomeState
 from lcwm.gibbs.survival import ProportionalHazards
 from lcwm.gibbs.terms import Model
+from tests.gibbs.geweke import LIMIT, compare_chains
 from tests.gibbs.reference import fixed_mixture
-from tests.gibbs.test_joint_distribution_learned import LIMIT, largest_gap
 
 N, PRIOR_SDS = 8, np.array([0.6, 0.9])
 CODES, EDGES = np.array([0, 0, 0, 1, 1, 1, 1, 2]), np.array([0, 0.4, 1.0, 2.5])
@@ -146,17 +146,16 @@ def independent_draws(name):
 
 
 def largest_z_score(name, n_chains):
-    rng, averages = np.random.default_rng(1), []
-    for _ in range(n_chains):
-        unknowns, seen = unknowns_from_prior(name, rng), []
+    def run_chain(rng):
+        unknowns = unknowns_from_prior(name, rng)
         for _ in range(8):
             state, model = fresh_data(name, unknowns, rng)
             state = weighted.draw_weighted_rows(state, model, rng)
             state = model.terms[0].update(state, model, rng)
             unknowns = state.terms["outcome"]
-            seen.append(summaries(name, state))
-        averages.append(np.mean(seen, axis=0))
-    return largest_gap(np.array(averages), independent_draws(name))
+            yield summaries(name, state)
+
+    return compare_chains(run_chain, n_chains, independent_draws(name))
 
 
 @pytest.fixture(autouse=True)

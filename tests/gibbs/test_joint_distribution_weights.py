@@ -13,8 +13,9 @@ import pytest
 from lcwm.gibbs import groups, sweeps, weighted
 from lcwm.gibbs.terms import Model, Term
 from tests.gibbs import test_joint_distribution_groups as grouped
+from tests.gibbs.geweke import LIMIT, compare_chains
 from tests.gibbs.test_joint_distribution_groups import CODES
-from tests.gibbs.test_joint_distribution_learned import LIMIT, PRIOR, D, draw_rows, largest_gap
+from tests.gibbs.test_joint_distribution_learned import PRIOR, D, draw_rows
 
 READ, NOISE = [0, 1, D], 0.4
 
@@ -64,15 +65,14 @@ def independent_draws():
 
 
 def largest_z_score(n_chains):
-    rng, averages = np.random.default_rng(1), []
-    for _ in range(n_chains):
-        state, seen = grouped.state_from_model(rng), []
+    def run_chain(rng):
+        state = grouped.state_from_model(rng)
         for _ in range(10):
             state, model = fresh_data(state, rng)
             state = sweeps.sweep_with_terms(state, model, PRIOR, rng)
-            seen.append(summaries(state, model))
-        averages.append(np.mean(seen, axis=0))
-    return largest_gap(np.array(averages), independent_draws())
+            yield summaries(state, model)
+
+    return compare_chains(run_chain, n_chains, independent_draws())
 
 
 @pytest.fixture(autouse=True)
