@@ -26,11 +26,15 @@ def pytest_runtest_protocol(item):
     return finished
 
 
-@pytest.fixture
-def page():
-    """A Chromium tab that may reach only this machine. ``page.outside`` lists what was refused."""
+@pytest.fixture(scope="session")
+def chromium():
     if find_chromium() is None:
         stop = pytest.fail if os.environ.get("LCWM_REQUIRE_BROWSER") else pytest.skip
         stop("no Chromium on PATH: install it, or give its path in LCWM_CHROMIUM")
+
+
+@pytest.fixture
+def page(chromium):
+    """A Chromium tab that may reach only this machine. ``page.outside`` lists what was refused."""
     with new_tab() as tab:
         yield tab

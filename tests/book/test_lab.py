@@ -18,20 +18,30 @@ from tests.helpers import ROOT
 
 PATIENCE = {"timeout": 180_000}
 REFERENCE_PAGES = sorted(path.name for path in set((ROOT / "book").glob("*.md")) - set(chapters()))
+OPEN = """path => window.jupyterapp.commands.execute("docmanager:open", {path}).then(
+    document => document.context.ready
+)"""
+IS_IDLE = "window.jupyterapp.shell.currentWidget.sessionContext.kernelDisplayStatus == 'idle'"
 
 
-@pytest.fixture
-def lab(page, tmp_path):
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("lab")
+
+
+@pytest.fixture(scope="module")
+def lab(chromium, folder):
     """The server's address and token. It serves a copy, so that no chapter is saved over."""
-    (tmp_path / "book").mkdir()
+    (folder / "book").mkdir()
     for name in ("index.md", "01-missing-data.md", *REFERENCE_PAGES):
-        (tmp_path / "book" / name).write_bytes((ROOT / "book" / name).read_bytes())
+        (folder / "book" / name).write_bytes((ROOT / "book" / name).read_bytes())
     private = ("JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTERLAB_WORKSPACES_DIR")
-    env = os.environ | {name: str(tmp_path / name) for name in private}
-    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--ServerApp.root_dir={tmp_path}"]
+    env = os.environ | {name: str(folder / name) for name in private}
+    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--ServerApp.root_dir={folder}"]
+    options += ["--expose-app-in-browser"]
     with subprocess.Popen([sys.executable, ROOT / "run.py", "lab", *options], env=env) as process:
         deadline = time.monotonic() + 120
-        while not (pages := list((tmp_path / private[0]).glob("jpserver-*-open.html"))):
+        while not (pages := list((folder / private[0]).glob("jpserver-*-open.html"))):
             assert process.poll() is None and time.monotonic() < deadline, (
                 "JupyterLab did not start"
             )
@@ -49,6 +59,13 @@ def lab(page, tmp_path):
                 os.kill(server["pid"], signal.SIGKILL)
 
 
+def open_page(page, name):
+    """Open a page in the running JupyterLab, as a double click does, and wait for its kernel."""
+    page.evaluate(OPEN, f"book/{name}")
+    page.wait_for_function(IS_IDLE)
+    return page.get_by_role("tabpanel", name=name).locator(".jp-Notebook")
+
+
 def test_the_first_page_shows_its_mathematics_and_a_slider_redraws(page, lab):
     url, token = lab
     page.goto(f"{url}?token={token}")
@@ -56,9 +73,7 @@ def test_the_first_page_shows_its_mathematics_and_a_slider_redraws(page, lab):
     page.wait_for_selector(".jp-Notebook .katex, .jp-Notebook mjx-container")
 
     page.set_viewport_size({"width": 1280, "height": 16_000})  # cells off screen are not drawn
-    page.goto(f"{url}lab/tree/book/01-missing-data.md?reset")
-    expect(page.locator(".jp-Notebook h1").last).to_contain_text("Missing", **PATIENCE)
-    page.wait_for_selector("text=| Idle")
+    expect(open_page(page, "01-missing-data.md").locator("h1")).to_contain_text("Missing")
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.get_by_text("Run All Cells", exact=True).click()
     figure = page.locator(".widget-html-content img").first
@@ -69,12 +84,12 @@ def test_the_first_page_shows_its_mathematics_and_a_slider_redraws(page, lab):
     assert page.outside == []
 
 
-def test_a_student_notebook_typesets_its_theorems(page, lab, tmp_path):
+def test_a_student_notebook_typesets_its_theorems(page, lab, folder):
     url, token = lab
     notebook = for_readers(ROOT / "book" / "03-theorems.md", solutions=False)
     notebook.cells = [cell for cell in notebook.cells if "**Theorem 3.1" in cell.source]
-    nbformat.write(notebook, tmp_path / "student.ipynb")
-    page.goto(f"{url}lab/tree/student.ipynb?token={token}")
+    nbformat.write(notebook, folder / "student.ipynb")
+    page.goto(f"{url}lab/tree/student.ipynb?reset&token={token}")
     page.wait_for_selector(".jp-Notebook .katex")
     page.wait_for_selector("text=| Idle")
     text = page.inner_text(".jp-Notebook")
@@ -86,12 +101,11 @@ def test_a_student_notebook_typesets_its_theorems(page, lab, tmp_path):
 def test_reference_pages_open_with_no_red_box_and_no_dialog(page, lab):
     url, token = lab
     page.set_viewport_size({"width": 1280, "height": 6000})
-    page.goto(f"{url}?token={token}")
+    page.goto(f"{url}lab?reset&token={token}")
+    page.wait_for_selector(".jp-Launcher")
     for name in REFERENCE_PAGES:
-        page.goto(f"{url}lab/tree/book/{name}?reset")
-        page.wait_for_selector("text=| Idle")
-        expect(page.locator(".jp-Notebook h1").last).to_be_visible(**PATIENCE)
+        notebook = open_page(page, name)
+        title = re.search(r"^# (.*)", (ROOT / "book" / name).read_text("utf-8"), re.M)[1]
+        expect(notebook.locator("h1")).to_contain_text(title, **PATIENCE)
         assert page.locator(".jp-Dialog").count() == 0, name
-        assert not re.search(
-            r"Unknown (Directive|Role)", page.inner_text(".jp-Notebook >> nth=-1"), re.I
-        ), name
+        assert not re.search(r"Unknown (Directive|Role)", notebook.inner_text(), re.I), name

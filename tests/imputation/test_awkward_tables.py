@@ -17,6 +17,9 @@ from tests.helpers import assert_promise, for_many_seeds, line, with_holes
 
 every_method = pytest.mark.parametrize("method", METHODS)
 impute = partial(lcwm.impute, m=5, random_state=0)
+# For what holds at any length of run, such as two runs being equal.
+SHORT = {"n_burn": 30, "n_draws": 10}
+of_a_short_run = pytest.mark.filterwarnings("ignore::lcwm.ConvergenceWarning")
 
 
 @pytest.fixture
@@ -91,11 +94,13 @@ def test_a_score_beside_a_continuous_column(method, levels, rng):
 
 
 @every_method
+@of_a_short_run
 def test_other_units_give_the_same_imputations(method):
     table = with_holes(datasets.iris().select_dtypes("number"))
-    assert_allclose(filled(1000 * table, method) / 1000, filled(table, method), atol=1e-6)
+    run = partial(filled, method=method, **SHORT)
+    assert_allclose(run(1000 * table) / 1000, run(table), atol=1e-6)
     # Zero is a floor only for a column that is never negative.
-    assert_allclose(filled(-table - 1e3, method) + 1e3, filled(-table, method), atol=1e-6)
+    assert_allclose(run(-table - 1e3) + 1e3, run(-table), atol=1e-6)
 
 
 @every_method
@@ -119,10 +124,11 @@ def test_a_row_with_no_values_is_drawn_from_the_whole_mixture(method, rng):
     ],
     ids=["repeated", "text", "dates", "levels"],
 )
+@of_a_short_run
 def test_labels_play_no_part(method, index, columns):
     values = with_holes(line(40)).to_numpy()
-    completed = filled(pd.DataFrame(values, index, columns), method)
-    assert_array_equal(completed, np.vstack(list(impute(values, method=method))))
+    completed = filled(pd.DataFrame(values, index, columns), method, **SHORT)
+    assert_array_equal(completed, np.vstack(list(impute(values, method=method, **SHORT))))
 
 
 @every_method
@@ -180,20 +186,20 @@ def test_bounds_hold_when_the_model_points_far_outside():
 
 
 @every_method
+@of_a_short_run
 def test_seeds(method):
     table, state = with_holes(line(40)), np.random.get_state()[1].copy()  # noqa: NPY002
-    with lcwm.alerts.unchecked_convergence():
-        assert not filled(table, method, random_state=None).equals(
-            filled(table, method, random_state=None)
-        )
-    assert filled(table, method).equals(filled(table, method))
+    run = partial(filled, table, method, **SHORT)
+    assert not run(random_state=None).equals(run(random_state=None))
+    assert run().equals(run())
     assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
 
 
 @every_method
+@of_a_short_run
 def test_pickles(method):
     table = with_holes(datasets.penguins())
-    result = impute(table, method=method)
+    result = impute(table, method=method, **SHORT)
     loaded = pickle.loads(pickle.dumps(result))
     assert_frame_equal(loaded[4], result[4], check_exact=True)
     if method != "pmm":
@@ -201,10 +207,11 @@ def test_pickles(method):
 
 
 @every_method
+@of_a_short_run
 def test_read_only_arrays_and_shared_memory(method):
     array = with_holes(line(40)).to_numpy(copy=True)
     array.flags.writeable = False
-    result = impute(array, method=method)
+    result = impute(array, method=method, **SHORT)
     first, second = result[0], result[1]
     assert isinstance(first, np.ndarray)
     assert not (np.shares_memory(first, second) or np.shares_memory(first, array))

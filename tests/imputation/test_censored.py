@@ -181,7 +181,8 @@ def test_counts_under_five_include_zeros():
         rng = np.random.default_rng(seed)
         x = rng.normal(size=1000)
         counts = pd.DataFrame({"x": x, "lead": rng.poisson(np.exp(1.2 + 0.8 * x))})
-        result = lcwm.impute(under(counts, 5), censored={"lead": (lower, 5)}, random_state=0)
+        run = {"n_chains": 2, "n_burn": 300, "n_draws": 100, "random_state": 0}
+        result = lcwm.impute(under(counts, 5), censored={"lead": (lower, 5)}, **run)
         hidden = counts.lead[counts.lead < 5]
         shares.append([(result.draws("lead") == 0).mean(axis=None), (hidden == 0).mean()])
     drawn, true = np.mean(shares, axis=0)
