@@ -19,17 +19,18 @@ def complete_rows(result: Imputations, analysis: Callable[[Any], Any], first_fit
     An analysis may be any function. So each imputed column is emptied in turn, and counts as used
     if the result then changes or fails.
     """
-    source, rows = result.unassigned, np.ones(len(result.imputed_cells), bool)
+    imputed = result.unassigned.imputed_cells
+    rows = np.ones(len(imputed), bool)
     with warnings.catch_warnings(action="ignore"):
         expected = _numbers(first_fit)
-        for j in np.flatnonzero(source.imputed_cells.any(axis=0)).tolist():
+        for j in np.flatnonzero(imputed.any(axis=0)).tolist():
             try:
                 found = _numbers(analysis(result.first_table_without(j)))
                 is_used = found.shape != expected.shape or not np.allclose(found, expected, 1e-9, 0)
             except Exception:  # whatever the analysis makes of an empty column
                 is_used = True
             if is_used:
-                rows &= ~source.imputed_cells[:, j]
+                rows &= ~imputed[:, j]
     return rows
 
 

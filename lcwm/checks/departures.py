@@ -10,6 +10,7 @@ import pandas as pd
 from lcwm._arguments import as_generator
 from lcwm._typing import Seed
 from lcwm.imputation.result import Imputations
+from lcwm.tables.cells import in_seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +23,15 @@ class Sensitivity:
         The pooled result for the term, with one row for each shift or tilt.
     term : hashable
     null : float
+    imputed_means : Series
+        The mean of the column's imputed values at each departure. It shows what a shift came to,
+        since shifted values stay within their column's range.
     """
 
     table: pd.DataFrame
     term: Hashable
     null: float
+    imputed_means: pd.Series | None = None  # which an earlier release did not store
 
     @property
     def tipping_point(self) -> float | None:
@@ -77,12 +82,20 @@ def sensitivity(
         raise ValueError(f'{result.method} copies observed values. Impute with method="cwm".')
     result.draws(column)  # raises if nothing was imputed there
     kind, values = ("shift", shift) if tilt is None else ("tilt", tilt)
-    seed, rows = int(as_generator(random_state).integers(2**32)), {}
+    seed, rows, means = int(as_generator(random_state).integers(2**32)), {}, {}
     for value in np.unique(np.array(values, dtype=float)):
-        pooled = result.redrawn(seed, **{kind: {column: value}}).pool(analysis)
+        redrawn = result.redrawn(seed, **{kind: {column: value}})
+        pooled = redrawn.pool(analysis)
         if term is None and len(pooled) == 1:
             term = pooled.index[0]
         if term not in pooled.index:
             raise ValueError(f"term must be one of {pooled.index.tolist()}, not {term!r}.")
-        rows[value] = pooled.loc[term]
-    return Sensitivity(pd.DataFrame(rows).T.rename_axis(f"{kind} of {column}"), term, null)
+        rows[value], means[value] = pooled.loc[term], _mean(redrawn.draws(column))
+    table = pd.DataFrame(rows).T.rename_axis(f"{kind} of {column}")
+    return Sensitivity(table, term, null, pd.Series(means).rename_axis(table.index.name))
+
+
+def _mean(draws: pd.DataFrame) -> float:
+    """NaN for levels that are not numbers."""
+    cells = in_seconds(pd.Series(draws.to_numpy().ravel()).infer_objects())
+    return float(pd.to_numeric(cells, errors="coerce").mean())

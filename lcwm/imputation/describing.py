@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype
+from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from lcwm._typing import Array
 from lcwm.pooling.descriptions import Line, Sample, describe_numbers, describe_share
 from lcwm.tables.cells import FEW_LEVELS, NUMERIC, as_numbers, in_seconds
+from lcwm.tables.frames import find_columns
 from lcwm.tables.kinds import order_of
 
 EVERYONE = "all"
+UNREAD = ("derived", "assigned", "not recorded")  # kinds that do not say what the cells are
 SUMMARIES = {"mean": "mean", "sd": "std", "min": "min", "max": "max"}  # as pandas calls them
 
 
@@ -31,6 +33,33 @@ def is_describable(series: pd.Series) -> bool:
     held = infer_dtype(cells)
     has_levels = held in ("boolean", "categorical", "string") and cells.nunique() <= FEW_LEVELS
     return held in NUMERIC or has_levels
+
+
+def describable(table: pd.DataFrame, kinds: list[str], groups: Hashable | None) -> list[int]:
+    """The positions of the modelled or computed columns that hold amounts or a few levels."""
+    return [
+        j
+        for j, kind in enumerate(kinds)
+        if kind not in ("not modelled", "limit")
+        and table.columns[j] != groups
+        and (kind not in UNREAD or is_describable(table.iloc[:, j]))
+    ]
+
+
+def correlated(table: pd.DataFrame, columns: Any) -> list[int]:
+    """The positions of these columns, or of all, if they can have a correlation."""
+    usable = [
+        j
+        for j, (_, cells) in enumerate(table.infer_objects().items())
+        if is_numeric_dtype(cells) and not cells.hasnans and cells.nunique() > 1
+    ]
+    chosen = usable if columns is None else find_columns(table, columns, "columns")
+    if len(chosen) < 2 or not set(chosen) <= set(usable):
+        raise ValueError(
+            "Correlations need two or more columns of numbers that vary and have no hole "
+            f"left. Those are {table.columns[usable].tolist()}."
+        )
+    return chosen
 
 
 def check_describable(frame: pd.DataFrame) -> None:

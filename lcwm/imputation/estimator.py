@@ -15,7 +15,6 @@ from sklearn.utils.validation import check_is_fitted
 from lcwm._arguments import as_generator, check_count
 from lcwm._legacy.upgrades import upgraded_imputer
 from lcwm._typing import Array, Seed
-from lcwm.alerts import noting
 from lcwm.gibbs.prior import LearnedPrior, Prior
 from lcwm.gibbs.run import Plan
 from lcwm.gibbs.state import State
@@ -23,7 +22,7 @@ from lcwm.imputation.departures import read_departure
 from lcwm.imputation.filling import draw_fills, mean_fills
 from lcwm.imputation.fitting import fit_posterior
 from lcwm.imputation.posterior import Posterior
-from lcwm.imputation.record import Record
+from lcwm.imputation.record import recording
 from lcwm.imputation.result import Imputations
 from lcwm.tables import sizes
 from lcwm.tables.design import Design
@@ -149,8 +148,7 @@ class LCWMImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Sample the posterior. ``X`` is a DataFrame or an array; ``y`` is ignored."""
         rng = as_generator(self.random_state)
-        record = Record.of(self.settings(), self.random_state, rng)
-        with noting(record.warnings):
+        with recording(self.settings(), self.random_state, rng) as record:
             self.fit_for_tables(X, m=0, rng=rng)
         self.record_ = record
         return self
@@ -200,11 +198,10 @@ class LCWMImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         check_count("m", m)
         rng = self._own_generator(X) if random_state is None else as_generator(random_state)
-        record = Record.of({"shift": shift, "tilt": tilt}, random_state, rng)
+        with recording({"shift": shift, "tilt": tilt}, random_state, rng) as record:
+            result = self.tables(X, m, rng, shift=shift, tilt=tilt)
         if random_state is None and self.random_state is not None:
             record = replace(record, seed=None)  # it follows from the imputer's
-        with noting(record.warnings):
-            result = self.tables(X, m, rng, shift=shift, tilt=tilt)
         result.records = [self.record_, record] if hasattr(self, "record_") else []
         return result
 

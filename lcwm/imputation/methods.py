@@ -8,10 +8,9 @@ from numpy.random import Generator
 
 from lcwm._arguments import as_generator, check_choice, check_count
 from lcwm._typing import Seed
-from lcwm.alerts import noting
 from lcwm.imputation.copying import copied_fills
 from lcwm.imputation.estimator import LCWMImputer
-from lcwm.imputation.record import Record
+from lcwm.imputation.record import recording
 from lcwm.imputation.result import Imputations
 from lcwm.tables import sizes
 from lcwm.tables.evidence import warn_of_thin_evidence
@@ -76,11 +75,11 @@ def impute(
             f"{method} does not draw from the analysis, so it cannot honour formula. Use "
             'method="cwm" or "norm".'
         )
-    record = Record.of(model.settings() | {"shift": shift, "tilt": tilt}, random_state, rng)
-    with noting(record.warnings):
-        result = _impute(model, data, frame, m, method, rng, shift=shift, tilt=tilt)
+    departures = {"shift": shift, "tilt": tilt}
+    with recording(model.settings() | departures, random_state, rng) as record:
+        result = _impute(model, data, frame, m, method, rng, **departures)
     result.method, result.records = method, [record]
-    model.record_ = record.without("shift", "tilt")  # which were no part of the fit
+    model.record_ = record.without(*departures)  # which were no part of the fit
     return result
 
 

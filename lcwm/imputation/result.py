@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
 from lcwm import pooling
 from lcwm._legacy.upgrades import upgraded_result
@@ -24,7 +23,6 @@ from lcwm.tables.frames import Fills, as_durations, fill, find_column, find_colu
 from lcwm.tables.libraries import from_foreign, is_foreign, like, with_new_type
 
 NOT_DRAWN = ("not modelled", "derived", "assigned")
-UNREAD = ("derived", "assigned", "not recorded")  # kinds that do not say what the cells are
 
 
 class Imputations(Sequence[Any]):
@@ -128,9 +126,9 @@ class Imputations(Sequence[Any]):
         check_level(level)
         frame, kinds, groups = self._frame, self._kinds["kind"].tolist(), self.groups
         position = None if by is None else find_column(frame, by, "by")
-        chosen = find_columns(frame, columns, "columns")
-        chosen = chosen or [j for j in self.described() if j != position]
-        if others := [j for j in chosen if j not in self.described()]:
+        usual = self.described()
+        chosen = find_columns(frame, columns, "columns") or [j for j in usual if j != position]
+        if others := [j for j in chosen if j not in usual]:
             describing.check_describable(self.table(0).iloc[:, others])
         return describing.describe(
             tables=[self.table(i) for i in range(len(self))],
@@ -172,18 +170,7 @@ class Imputations(Sequence[Any]):
 
         By default these are all columns of numbers that vary and have no hole left.
         """
-        first = self.table(0).infer_objects()
-        usable = [
-            j
-            for j, (_, cells) in enumerate(first.items())
-            if is_numeric_dtype(cells) and not cells.hasnans and cells.nunique() > 1
-        ]
-        chosen = usable if columns is None else find_columns(first, columns, "columns")
-        if len(chosen) < 2 or not set(chosen) <= set(usable):
-            raise ValueError(
-                "Correlations need two or more columns of numbers that vary and have no hole "
-                f"left. Those are {first.columns[usable].tolist()}."
-            )
+        chosen = describing.correlated(self.table(0), columns)
         tables = [self.table(i).iloc[:, chosen] for i in range(len(self))]
         return pooling.pool_correlations(tables)
 
@@ -303,17 +290,6 @@ class Imputations(Sequence[Any]):
         return imputed
 
     @property
-    def options(self) -> dict[str, str]:
-        """Those that were not at their defaults, as they would be typed.
-
-        :meta private:
-        """
-        if self.records or self.model is None:
-            return {name: text for each in self.records for name, text in each.options.items()}
-        stored = self.model.settings() | {"random_state": self.model.random_state}
-        return {name: repr(value) for name, value in stored.items()}
-
-    @property
     def groups(self) -> Hashable | None:
         """The column whose rows belong together.
 
@@ -334,14 +310,7 @@ class Imputations(Sequence[Any]):
 
         :meta private:
         """
-        first, kinds = self.table(0), self._kinds["kind"].tolist()
-        return [
-            j
-            for j, kind in enumerate(kinds)
-            if kind not in ("not modelled", "limit")
-            and first.columns[j] != self.groups
-            and (kind not in UNREAD or describing.is_describable(first.iloc[:, j]))
-        ]
+        return describing.describable(self.table(0), self._kinds["kind"].tolist(), self.groups)
 
     def first_table_without(self, j: int) -> Any:
         """The first table, with column j emptied before any column is assigned.

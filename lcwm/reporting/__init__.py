@@ -1,6 +1,6 @@
 """The report of an imputation: what a reader of the study needs to know about its holes."""
 
 from lcwm.reporting.page import Report
-from lcwm.reporting.sections import make_report
+from lcwm.reporting.report import make_report
 
 __all__ = ["Report", "make_report"]

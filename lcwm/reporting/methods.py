@@ -7,7 +7,7 @@ import numpy as np
 from lcwm.checks.departures import Sensitivity
 from lcwm.imputation.result import Imputations
 from lcwm.reporting.findings import Findings
-from lcwm.reporting.page import ForTheAuthor, number
+from lcwm.reporting.page import ForTheAuthor, in_full, number, percent
 
 MOST_NAMED = 25
 MIXTURE = "a Bayesian Gaussian mixture (Masmela-Caita, Paiva Galletti and Prates)"
@@ -17,6 +17,20 @@ METHODS = {
     "pmm": "by chained predictive mean matching, with five donors and ten cycles",
     "norm": "from a Bayesian multivariate normal model",
     "marginal": f"from {MIXTURE} of the incomplete variables alone",
+}
+WORKS = {
+    "mixture": "Masmela-Caita, L. A., Paiva Galletti, T. and Prates, M. O. Imputation of missing "
+    "data using multivariate Gaussian Linear Cluster-Weighted Modeling.",
+    "matching": "Little, R. J. A. (1988). Missing data adjustments in large surveys. Journal of "
+    "Business & Economic Statistics 6, 287–301.",
+    "convergence": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021). "
+    "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence "
+    "of MCMC. Bayesian Analysis 16, 667–718.",
+    "rules": "Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
+    "degrees": "Barnard, J. and Rubin, D. B. (1999). Small-sample degrees of freedom with multiple "
+    "imputation. Biometrika 86, 948–955.",
+    "reporting": "van Buuren, S. (2018). Flexible Imputation of Missing Data, second edition. "
+    "Chapman & Hall/CRC. This report follows its section 12.2.1.",
 }
 FACTS = {
     "formula": "The analysis model, {}, was part of the imputation model.",
@@ -48,9 +62,26 @@ def listing(names: Iterable[Hashable]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def percent(share: float) -> str:
-    """With a decimal, and never a false 0.0%."""
-    return "" if np.isnan(share) else "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+def options_of(result: Imputations) -> dict[str, str]:
+    """Those that were not at their defaults, as they would be typed."""
+    if result.records or result.model is None:
+        return {name: text for each in result.records for name, text in each.options.items()}
+    stored = result.model.settings() | {"random_state": result.model.random_state}
+    return {name: repr(value) for name, value in stored.items()}
+
+
+def references(result: Imputations, findings: Findings | None) -> Iterator[str]:
+    """The works behind what was run."""
+    if MIXTURE in METHODS[result.method]:
+        yield WORKS["mixture"]
+    if result.method.endswith("pmm"):
+        yield WORKS["matching"]
+    if getattr(result.model, "posterior_", None) is not None:
+        yield WORKS["convergence"]
+    yield WORKS["rules"]
+    if findings is not None:
+        yield WORKS["degrees"]
+    yield WORKS["reporting"]
 
 
 def _holes(result: Imputations) -> Iterator[str]:
@@ -78,7 +109,7 @@ def _model(result: Imputations) -> Iterator[str]:
         yield f"It described {listing(logged)} on a log scale."
     yield "It assumes that values are missing at random, given those that were observed."
     yield ForTheAuthor("Say why that is plausible here, and why you chose these variables.")
-    options = result.options
+    options = options_of(result)
     for name, sentence in FACTS.items():
         if name in options:
             yield sentence.format(options[name].strip("'\""))
@@ -145,7 +176,7 @@ def tipping_sentence(departure: Sensitivity, findings: Findings | None) -> str:
     term = departure.term if isinstance(departure.term, str) else "the estimate"
     null = np.exp(departure.null) if is_of_a_ratio(departure, findings) else departure.null
     found = "neither end crossed it" if point is None else f"an end crossed it at {number(point)}"
-    low, high, start = (f"{x:g}".replace("-", "−") for x in (min(tried), max(tried), nearest.name))
+    low, high, start = map(in_full, (min(tried), max(tried), nearest.name))
     return (
         f"As a sensitivity analysis we varied a {tried.name}, in its imputed values only, from "
         f"{low} to {high}. At {start} the 95% interval for {term} {verb} {number(null)}, "

@@ -14,12 +14,14 @@ from matplotlib.figure import Figure, SubFigure
 
 from lcwm.plots.style import data_url
 
+ROWS_KEPT_TOGETHER = 15  # on one printed page
 STYLE = """
 .lcwm-report {max-width: 50rem; margin: 0 auto; padding: 1rem; background: #fff; color: #1a1a1a;
   font: 15px/1.5 system-ui, sans-serif}
 .lcwm-report .title {font-size: 1.7em; font-weight: 600; margin: 0 0 .3em; color: inherit}
 .lcwm-report .heading {font-size: 1.2em; font-weight: 600; margin: 1.6em 0 .5em; color: inherit;
   border-bottom: 1px solid #bbb; break-after: avoid}
+.lcwm-report .heading + p {break-after: avoid}
 .lcwm-report p, .lcwm-report li {color: inherit; overflow-wrap: anywhere}
 .lcwm-report .wide {overflow-x: auto}
 .lcwm-report table {border-collapse: collapse; margin: .7em 0; font-size: .9em; width: auto;
@@ -30,12 +32,17 @@ STYLE = """
   overflow-wrap: break-word; max-width: 32em}
 .lcwm-report thead {border-top: 1px solid #333; border-bottom: 1px solid #333}
 .lcwm-report tbody {border-bottom: 1px solid #333}
-.lcwm-report tr, .lcwm-report img, .lcwm-report li {break-inside: avoid}
-.lcwm-report img {max-width: 100%; display: block; margin: .7em 0}
+.lcwm-report tr, .lcwm-report figure, .lcwm-report li {break-inside: avoid}
+.lcwm-report figure {margin: 1em 0}
+.lcwm-report img {max-width: 100%; display: block}
+.lcwm-report figcaption {font-size: .9em; color: #555; text-align: left}
 .lcwm-report mark {background: #ffe9a8; color: inherit; font-style: italic}
 .lcwm-report .warnings {border-left: 4px solid #E69F00; padding-left: 1.6em; white-space: pre-line}
-@media print {.lcwm-report {font-size: 10pt; max-width: none; padding: 0}
-  .lcwm-report .wide {overflow: visible}}
+@media print {.lcwm-report {font-size: 9.5pt; max-width: none; padding: 0}
+  .lcwm-report .wide {overflow: visible}
+  .lcwm-report .short {break-inside: avoid}
+  .lcwm-report img {max-height: 9.5cm}
+  .lcwm-report mark {print-color-adjust: exact}}
 """
 
 
@@ -96,8 +103,9 @@ def as_text(parts: Iterable[str]) -> str:
 
 
 def section(heading: str, parts: Iterable[str]) -> Markup:
-    """A heading and what stands under it."""
-    return Markup(f'<h2 class="heading">{escape(heading)}</h2>{joined(parts)}')
+    """A heading and what stands under it, or nothing if that is nothing."""
+    body = joined(parts)
+    return Markup(f'<h2 class="heading">{escape(heading)}</h2>{body}' if body else "")
 
 
 def paragraph(*sentences: str) -> Markup:
@@ -111,9 +119,10 @@ def warning_list(messages: Iterable[str]) -> Markup:
     return Markup(f'<ul class="warnings">{items}</ul>')
 
 
-def picture(figure: Figure | SubFigure, description: str) -> Markup:
+def picture(figure: Figure | SubFigure, caption: str) -> Markup:
     """A figure, held in the page itself."""
-    return Markup(f'<img src="{data_url(figure, dpi=150)}" alt="{escape(description)}">')
+    image = f'<img src="{data_url(figure, dpi=150)}" alt="{escape(caption)}">'
+    return Markup(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
 
 
 def table(cells: pd.DataFrame, n_labels: int = 1) -> Markup:
@@ -127,7 +136,8 @@ def table(cells: pd.DataFrame, n_labels: int = 1) -> Markup:
         )
         above = first
     head, body = f"<thead><tr>{''.join(heads)}</tr></thead>", f"<tbody>{''.join(rows)}</tbody>"
-    return Markup(f'<div class="wide"><table>{head}{body}</table></div>')
+    classes = "wide short" if len(rows) <= ROWS_KEPT_TOGETHER else "wide"
+    return Markup(f'<div class="{classes}"><table>{head}{body}</table></div>')
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -137,6 +147,16 @@ def number(value: Any, digits: int = 3) -> str:
     is_whole = np.isfinite(value) and (value % 1 == 0 or abs(value) >= 10**digits)
     text = f"{value:,.0f}" if is_whole and abs(value) < 1e12 else f"{value:#.{digits}g}"
     return re.sub(r"\.(?=$|e)", "", text).replace("-", "−")
+
+
+def in_full(value: float) -> str:
+    """A number that the user chose, with no zeros added."""
+    return f"{value:g}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """With a decimal, and never a false 0.0%."""
+    return "" if np.isnan(share) else "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
 
 
 def _cell(tag: str, content: Any, is_label: bool) -> str:

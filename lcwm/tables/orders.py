@@ -61,6 +61,11 @@ def order_of_bands(levels: Sequence[Any]) -> list | None:
     return [levels[bands.index(band)] for band in sorted(bands)]
 
 
+def in_words(label: Hashable) -> str:
+    """A column's name in small letters, with spaces where snake_case or camelCase has a break."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[_\d]", " ", str(label)).lower()
+
+
 def _order_of_grades(levels: Sequence[Any], label: Hashable) -> list | None:
     """For one word with a number. Sites are numbered too, so the word or the name must say more."""
     matches = (NUMBERED.fullmatch(str(level).strip().lower()) for level in levels)
@@ -68,8 +73,7 @@ def _order_of_grades(levels: Sequence[Any], label: Hashable) -> list | None:
     stems = {match[1] or match[3] or "" for match in found}
     if len(found) < len(levels) or len(stems) > 1 or len(levels) > MOST_GRADES:
         return None
-    in_name = re.findall(r"[a-z]{2,}", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label)).lower())
-    words = [*stems, *in_name]
+    words = [*stems, *re.findall(r"[a-z]{2,}", in_words(label))]
     are_numerals = stems == {""} and all(match[4] for match in found)
     if any(map(NOMINAL.fullmatch, words)) or not (
         are_numerals or any(map(GRADED.fullmatch, words))

@@ -72,6 +72,7 @@ def test_the_report_states_the_run_and_its_results(tmp_path):
     ]
     assert_allclose(np.array(shown, float), expected, rtol=5e-3)
     assert "seed (random_state) 7 " in text and "Warnings There were none." in text
+    assert "Barnard, J." in text and "Vehtari" in text and "Masmela" not in text
     report.save(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
     assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 5
@@ -85,7 +86,24 @@ def test_a_ratio_is_a_ratio_in_the_sensitivity_analysis_too():
     text = text_of(result().report(odds, sensitivity=departure, exponentiate=True))
     assert "The estimates are odds ratios" in text
     assert "At 0 the 95% interval for y excluded 1, and neither end crossed it" in text
-    assert f" 0 {np.exp(departure.table.estimate[0]):.2f} (" in text
+    mean, ratio = departure.imputed_means[0], np.exp(departure.table.estimate[0])
+    assert f" 0 {mean:#.3g} {ratio:.2f} (" in text
+
+
+def test_a_shift_that_a_bound_absorbs_shows_in_the_imputed_means():
+    departure = lcwm.sensitivity(
+        result(), regression, "y", shift=[0, 9, 900], term="x", random_state=0
+    )
+    at_mar, free, bounded = departure.imputed_means
+    assert free - at_mar == pytest.approx(9, abs=0.01)
+    assert 45 < bounded <= 50
+
+
+def test_a_sensitivity_analysis_from_an_earlier_release_has_a_report():
+    stored = lcwm.sensitivity(result(), regression, "y", shift=[0, 9], term="x", random_state=0)
+    del vars(stored)["imputed_means"]
+    text = text_of(result().report(sensitivity=pickle.loads(pickle.dumps(stored))))
+    assert "from 0 to 9" in text and "mean of the imputed values" not in text
 
 
 def test_every_warning_is_repeated_even_if_it_was_hidden():
@@ -113,6 +131,7 @@ def test_a_run_without_a_seed_records_one_that_repeats_it():
     seed = int(re.search(r"random_state\) (\d+)", text := text_of(first.report()))[1])
     assert lcwm.impute(study(), 2, "pmm", random_state=seed)[1].equals(first[1])
     assert "predictive mean matching" in text and "convergence was not checked" in text
+    assert "Little, R." in text and "Vehtari" not in text and "The analysis " not in text
 
 
 def test_an_imputers_draws_name_both_calls():

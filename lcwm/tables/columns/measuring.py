@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lcwm._typing import Array
+from lcwm.tables.orders import in_words
 
 MOST_DECIMALS = 6
 VALUES_TO_TRUST_A_STEP = 12  # fewer could all be even, say, by chance
@@ -93,7 +94,7 @@ def shown_end(label: Hashable, values: Array) -> Any:
 
     Several cells stop exactly at a natural end, or name and values agree on a share or a year.
     """
-    words, top = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\d]", " ", str(label)).lower(), values.max()
+    words, top = in_words(label), values.max()
     if top in NATURAL_ENDS and (values == top).sum() > 1 and not is_skewed(values):
         return top
     if NAMES_A_SHARE.search(words) and values.min() >= 0 and top <= 100:
