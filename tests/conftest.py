@@ -1,8 +1,13 @@
+import os
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
 matplotlib.use("agg")
+# For the workers and their kernels, whose idle BLAS threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 # What --quick leaves out: the book, the long simulations, and what starts other programs.
 SLOW = (

@@ -38,7 +38,7 @@ def site(tmp_path_factory, pytestconfig):
     configuration, reused = executed.for_the_site(folder, pytestconfig)
     command += ["--config", configuration]
     command += ["--pyodide", PYODIDE] if PYODIDE else []
-    env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "LCWM_REPOSITORY": REPOSITORY}
+    env = os.environ | {"LCWM_REPOSITORY": REPOSITORY}
     build = subprocess.run(command, capture_output=True, text=True, env=env)
     assert build.returncode == 0, build.stdout[-3000:] + build.stderr[-3000:]
     ran_again = re.findall(r"book/([\w-]+)\.md: Executing notebook", build.stdout)

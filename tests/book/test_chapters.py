@@ -29,8 +29,10 @@ def test_the_reference_is_this_chapter_executed(chapter):
 
 
 def test_nbval_fails_on_a_changed_number(tmp_path):
-    notebook = nbformat.read(FOLDER / "index.ipynb", 4)
-    output = notebook.cells[-1].outputs[0].data
+    notebook = nbformat.read(FOLDER / "05-conditionals.ipynb", 4)
+    last = next(k for k, cell in enumerate(notebook.cells) if "execute_result" in str(cell.outputs))
+    notebook.cells = notebook.cells[: last + 1]
+    output = notebook.cells[last].outputs[-1].data
     output["text/plain"] = re.sub(
         r"\d", lambda d: str((int(d[0]) + 1) % 10), output["text/plain"], count=1
     )
