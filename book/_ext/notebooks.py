@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from copy import deepcopy
 from functools import cache
 from pathlib import Path
 
@@ -29,7 +30,12 @@ def pages() -> list[Path]:
 
 def as_written(page: Path) -> NotebookNode:
     """The page's own cells, solutions and all, as the site runs them."""
-    notebook = jupytext.read(page)
+    return deepcopy(_parsed(page.read_text("utf-8")))
+
+
+@cache
+def _parsed(text: str) -> NotebookNode:
+    notebook = jupytext.reads(text, fmt="md:myst")
     notebook.metadata.pop("jupytext", None)
     return notebook
 

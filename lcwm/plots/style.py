@@ -9,7 +9,9 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -107,9 +109,10 @@ def plain(text: object) -> str:
 
 def data_url(figure: Any, dpi: int = 100) -> str:
     """The figure as a PNG with a palette, which is a third of the size. Closes the figure."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
     plt.close(figure)
-    small = io.BytesIO()
-    Image.open(buffer).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(small, "png")
-    return "data:image/png;base64," + base64.b64encode(small.getvalue()).decode()
+    figure.set_dpi(dpi)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # savefig would draw it twice
+    image, png = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), io.BytesIO()
+    image.quantize(128, Image.Quantize.MAXCOVERAGE).save(png, "png")
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

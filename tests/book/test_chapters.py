@@ -29,13 +29,11 @@ def test_the_reference_is_this_chapter_executed(chapter):
 
 
 def test_nbval_fails_on_a_changed_number(tmp_path):
-    notebook = nbformat.read(FOLDER / "05-conditionals.ipynb", 4)
-    last = next(k for k, cell in enumerate(notebook.cells) if "execute_result" in str(cell.outputs))
-    notebook.cells = notebook.cells[: last + 1]
-    output = notebook.cells[last].outputs[-1].data
-    output["text/plain"] = re.sub(
-        r"\d", lambda d: str((int(d[0]) + 1) % 10), output["text/plain"], count=1
-    )
+    table = "import pandas as pd; pd.DataFrame({'x': [0.25]})"
+    cells = [nbformat.v4.new_code_cell(table) for _ in range(2)]
+    notebook = execute(nbformat.v4.new_notebook(cells=cells), tmp_path)
+    output = notebook.cells[-1].outputs[0].data
+    output["text/plain"] = output["text/plain"].replace("0.25", "0.26")
     nbformat.write(notebook, tmp_path / "changed.ipynb")
     options = [
         "--nbval",
@@ -52,7 +50,7 @@ def test_nbval_fails_on_a_changed_number(tmp_path):
         text=True,
     )
     assert "mismatch 'text/plain'" in run.stdout
-    assert f"1 failed, {len(notebook.cells) - 1} passed" in run.stdout
+    assert "1 failed, 1 passed" in run.stdout
 
 
 def tagged(notebook, tag):

@@ -3,7 +3,7 @@
 import joblib
 import pytest
 from numpy.testing import assert_array_equal
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import lcwm
 from lcwm._parallel import replicate
@@ -18,13 +18,21 @@ TABLE = with_holes(
 
 def work(n_jobs):
     with lcwm.alerts.unchecked_convergence():
-        result = lcwm.impute(TABLE, 4, random_state=0, n_burn=5, n_draws=60, n_jobs=n_jobs)
+        run = {"n_components": 4, "n_burn": 5, "n_draws": 60}
+        result = lcwm.impute(TABLE, 4, random_state=0, n_jobs=n_jobs, **run)
     return list(result), replicate(lambda rng: rng.random(), 7, 0, n_jobs, False)
 
 
 @pytest.fixture(scope="module")
 def alone():
     return work(None)
+
+
+@pytest.fixture(autouse=True)
+def two_threads():
+    """The tests start with one, which would hide a run that failed to limit them."""
+    with threadpool_limits(2):
+        yield
 
 
 def assert_same(found, expected):
@@ -44,9 +52,10 @@ def test_workers_do_not_oversubscribe():
     def most_threads(_):
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    assert (
-        replicate(most_threads, 2, 0, 1, False) == replicate(most_threads, 2, 0, 2, False) == [1, 1]
-    )
+    assert most_threads(None) == 2
+    with joblib.parallel_config("loky", inner_max_num_threads=2):
+        for n_jobs in (1, 2):
+            assert replicate(most_threads, 2, 0, n_jobs, False) == [1, 1]
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")

@@ -12,7 +12,7 @@ from lcwm.imputation.methods import METHODS
 from tests.helpers import assert_promise, with_holes
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcwm.ConvergenceWarning")
-SHORT = {"n_draws": 30, "n_burn": 30, "random_state": 0}
+SHORT = {"n_chains": 2, "n_draws": 30, "n_burn": 30, "random_state": 0}
 TENURE = {"tenure": (0, "years of work")}
 
 

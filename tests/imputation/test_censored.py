@@ -10,7 +10,7 @@ import lcwm
 from tests.helpers import assert_promise
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcwm.ConvergenceWarning")
-SHORT = {"n_draws": 40, "n_burn": 40, "random_state": 0}
+SHORT = {"n_chains": 2, "n_draws": 40, "n_burn": 40, "random_state": 0}
 UNDER = {"lead": (None, 0.6)}
 
 

@@ -18,7 +18,7 @@ from tests.imputation.test_option_pairs import assert_calibrated
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcwm.ConvergenceWarning")
 SHORT = {"n_chains": 2, "n_draws": 40, "n_burn": 40, "random_state": 0}
-TINY = {"n_chains": 2, "n_draws": 10, "n_burn": 10, "random_state": 0}
+TINY = {"n_components": 3, "n_chains": 2, "n_draws": 10, "n_burn": 10, "random_state": 0}
 
 
 def study(n=300, seed=0):

@@ -13,7 +13,7 @@ from lcwm import plots
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcwm.ConvergenceWarning")
 SKIP = {"cigarettes": {"smoker": ["no"]}}
-SHORT = {"n_draws": 40, "n_burn": 40, "random_state": 0}
+SHORT = {"n_chains": 2, "n_draws": 40, "n_burn": 40, "random_state": 0}
 
 
 def survey(n=300, seed=0, lost_filters=0.15):

@@ -93,7 +93,7 @@ def test_a_more_flexible_term_in_the_same_columns_is_another_term():
 
 
 def test_the_trial_is_given_its_groups_and_slopes():
-    holed = analyses.trial(np.random.default_rng(0))[1]
+    holed = analyses.trial(np.random.default_rng(0), n=50)[1]
 
     def mixed(table):
         return smf.mixedlm("y ~ arm * visit", table, groups=table.id, re_formula="~visit").fit()

@@ -23,7 +23,7 @@ def test_counts(design):
 
 
 def test_the_papers_ranking_on_the_simulation():
-    study = studies.divergences(n_replicates=20, random_state=0)
+    study = studies.divergences(random_state=0)
     median = study.table["median"]
     assert median["both", "cwm"] < median["both", "pmm"] < median["both", "norm"]
     assert median["both", "cwm"] <= 0.013

@@ -252,8 +252,9 @@ def test_the_posterior_has_the_moments_of_each_components_cells(result):
     assert_allclose((reported.means[0] - cells.mean(axis=0)) / sd, 0, atol=0.02)
     errors = (reported.covariances[0] - np.cov(cells.T)) / np.outer(sd, sd)
     assert abs(errors).max() < 0.02
-    assert_allclose(posterior.traces()["mean of income"].mean(), survey().income.mean(), rtol=0.1)
-    assert_allclose(posterior.traces()["mean of smoker=yes"].mean(), 0.3, atol=0.05)
+    traces = posterior.traces()
+    assert_allclose(traces["mean of income"].mean(), survey().income.mean(), rtol=0.1)
+    assert_allclose(traces["mean of smoker=yes"].mean(), 0.3, atol=0.05)
 
 
 def test_logged_columns_have_the_lognormals_moments():
