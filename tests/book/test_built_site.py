@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import tarfile
+from functools import cache
 
 import nbformat
 import pandas as pd
@@ -156,6 +157,16 @@ def test_a_slider_works_from_the_keyboard_by_its_label(page, address):
     slider.press("ArrowRight")
     expect(slider).to_have_attribute("aria-valuetext", "0.45")
     assert figure.screenshot() != before
+
+
+def test_the_address_of_a_section_that_moved_leads_to_it(page, site, address):
+    page.goto(f"{address}/book/14-real-columns.html#two-slides")
+    expect(page.locator("#two-slides h2")).to_be_in_viewport()
+    ids = cache(lambda name: {each["id"] for each in parsed(site, name).select("[id]")})
+    for old, new in page.evaluate("window.lcwmMoved").items():
+        (source, gone), (target, anchor) = (each.split("#") for each in (old, new))
+        assert gone not in ids(source.removesuffix(".html")), old
+        assert anchor in ids((target or source).removesuffix(".html")), new
 
 
 def test_search(page, address):
