@@ -11,7 +11,16 @@ from lcwm.checks.departures import Sensitivity
 from lcwm.checks.overimputation import Overimputation
 from lcwm.imputation.describing import shown
 from lcwm.imputation.result import Imputations
-from lcwm.plots.style import COLORS, CYCLE, new_or_given, panels, plain, shared_legend, styled
+from lcwm.plots.style import (
+    COLORS,
+    CYCLE,
+    brief,
+    new_or_given,
+    panels,
+    plain,
+    shared_legend,
+    styled,
+)
 from lcwm.plots.tables import histograms
 from lcwm.studies import Study
 from lcwm.tables.cells import classify
@@ -32,6 +41,7 @@ def distributions(result: Imputations, columns: Sequence[Hashable] | None = None
         has_levels = name in unordered or set(observed.unique()) == {0, 1}
         if classify(observed) == "number" and not has_levels:
             histograms({"observed": observed, "imputed": imputed}, str(name), ax)
+            ax.set_xlabel(brief(name))
             continue
         shares = observed.astype(object).value_counts(normalize=True)
         if order := order_of(observed):
@@ -51,8 +61,8 @@ def distributions(result: Imputations, columns: Sequence[Hashable] | None = None
             lw=1.6,
             label="imputed",
         )
-        ax.set_yticks(places, [plain(shown(level)) for level in shares.index])
-        ax.set_ylabel(plain(name))
+        ax.set_yticks(places, [brief(shown(level), most=18) for level in shares.index])
+        ax.set_ylabel(brief(name))
         ax.set_xlabel("share")
     shared_legend(figure)
     return figure

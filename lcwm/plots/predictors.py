@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from lcwm._typing import Array
 from lcwm.imputation.describing import levels_of, shown
 from lcwm.imputation.result import Imputations
-from lcwm.plots.style import COLORS, POINTS, panels, plain, shared_legend, styled
+from lcwm.plots.style import COLORS, POINTS, brief, panels, shared_legend, styled
 from lcwm.tables.cells import FEW_LEVELS, as_numbers
 from lcwm.tables.frames import find_columns
 
@@ -103,10 +103,10 @@ def _panel(ax: Axes, result: Imputations, scales: dict[int, Scale], x: int, y: i
             points.append(scales[j].places(rows.iloc[:, j]) + jitter)
         ax.scatter(points[0], points[1], color=COLORS[name], label=name, **POINTS[name])
     for axis, (label, levels) in ((ax.xaxis, scales[x]), (ax.yaxis, scales[y])):
-        axis.set_label_text(plain(label))
+        axis.set_label_text(brief(label))
         if levels is not None:
             ticks = range(0, len(levels), -(-len(levels) // MOST_TICKS))
             texts = [shown(levels[k]) for k in ticks]
             is_long = axis is ax.xaxis and len("".join(texts)) > MOST_LETTERS
-            texts = [plain(text[:MOST_LETTERS]) for text in texts]
+            texts = [brief(text, most=MOST_LETTERS) for text in texts]
             axis.set_ticks(ticks, texts, rotation=90 * is_long)

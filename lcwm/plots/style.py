@@ -107,6 +107,12 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def brief(text: object, most: int = 28) -> str:
+    """The same, cut in the middle if it would squeeze a small panel. Labels often share a start."""
+    whole, half = str(text), (most - 1) // 2
+    return plain(whole if len(whole) <= most else f"{whole[:half]}…{whole[-half:]}")
+
+
 def data_url(figure: Any, dpi: int = 100) -> str:
     """The figure as a PNG with a palette, which is a third of the size. Closes the figure."""
     plt.close(figure)

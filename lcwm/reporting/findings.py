@@ -1,7 +1,8 @@
 """Run the analysis for a report: pooled, and on the complete cases."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -41,7 +42,7 @@ def find(
     result: Imputations, analysis: Callable[[Any], Any], exponentiate: bool, level: float
 ) -> Findings:
     """Any warning of the analysis is kept for the report, and given once as well."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with _catching() as caught:
         fits = result.fits(analysis)
         pooled = pooling.pool(fits, exponentiate=exponentiate, level=level)
         errors = pooling.monte_carlo_error(fits)
@@ -50,7 +51,7 @@ def find(
         warn(message, category)
     rows = complete_rows(result, analysis, fits[0])
     complete: pd.DataFrame | str = "No row is complete in the columns of the analysis."
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with _catching() as caught:
         try:
             if rows.any():
                 twice = [fit_to_rows(result, analysis, rows)] * 2  # which pool as the fit itself
@@ -69,6 +70,15 @@ def find(
         level=level,
         warnings=[*given, *(f"On the complete cases: {m}" for m in of_complete if m not in given)],
     )
+
+
+@contextmanager
+def _catching() -> Iterator[list[warnings.WarningMessage]]:
+    """Every warning but a library's notice of its future, which says nothing about the result."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)
+        yield caught
 
 
 def _names(fit: Any) -> tuple[str | None, str]:

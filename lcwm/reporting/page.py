@@ -28,7 +28,7 @@ STYLE = """
   font-variant-numeric: tabular-nums; color: inherit}
 .lcwm-report th, .lcwm-report td {padding: .15em .6em; text-align: right; vertical-align: top;
   background: #fff; color: inherit}
-.lcwm-report tbody th, .lcwm-report .label {text-align: left; font-weight: 400; white-space: normal;
+.lcwm-report table tr .label {text-align: left; font-weight: 400; white-space: normal;
   overflow-wrap: break-word; max-width: 32em}
 .lcwm-report thead {border-top: 1px solid #333; border-bottom: 1px solid #333}
 .lcwm-report tbody {border-bottom: 1px solid #333}
@@ -41,7 +41,7 @@ STYLE = """
 @media print {.lcwm-report {font-size: 9.5pt; max-width: none; padding: 0}
   .lcwm-report .wide {overflow: visible}
   .lcwm-report .short {break-inside: avoid}
-  .lcwm-report img {max-height: 9.5cm}
+  .lcwm-report img {max-width: 14cm}
   .lcwm-report mark {print-color-adjust: exact}}
 """
 

@@ -13,6 +13,8 @@ from lcwm.reporting.findings import Findings
 from lcwm.reporting.methods import is_of_a_ratio, tipping_sentence
 from lcwm.reporting.page import ForTheAuthor, in_full, number, paragraph, percent, picture, table
 
+MOST_SIDE_BY_SIDE = 4  # levels of the description that fit across a printed page
+
 
 def description(pooled: pd.DataFrame, level: float) -> Iterator[str]:
     """The first table of a paper, from :meth:`Imputations.describe`."""
@@ -31,7 +33,10 @@ def description(pooled: pd.DataFrame, level: float) -> Iterator[str]:
             cells.loc[i, name] = _with_interval(part["estimate"].to_numpy()[i : i + 3])
     is_idle = (cells[""] == "imputed") & (pooled.fillna(0) == 0).all(axis=1).to_numpy()
     cells = cells[~is_idle & ~cells[""].isin(["lower quartile", "upper quartile"])]
-    yield table(cells.replace({"": {"median": "median (quartiles)"}}), n_labels=2)
+    cells = cells.replace({"": {"median": "median (quartiles)"}})
+    for first in range(2, cells.shape[1], MOST_SIDE_BY_SIDE):
+        some = range(first, min(first + MOST_SIDE_BY_SIDE, cells.shape[1]))
+        yield table(cells.iloc[:, [0, 1, *some]], n_labels=2)
 
 
 def analysis(findings: Findings, m: int) -> Iterator[str]:

@@ -60,6 +60,15 @@ def test_each_plot_draws_labelled_axes_and_leaves_the_settings_alone(name, resul
     assert dict(mpl.rcParams) == settings
 
 
+def test_long_labels_stay_distinct_and_leave_room_for_the_panels():
+    name, levels = "Q" * 80, {f"{'I quite agree with it ' * 3}{k}": k for k in ("male", "female")}
+    table = HOLED[["bill_depth"]].assign(**{name: HOLED.sex.map({v: k for k, v in levels.items()})})
+    figure = plots.distributions(lcwm.impute(table, 2, "pmm", random_state=0))
+    figure.canvas.draw()
+    assert len({tick.get_text() for tick in figure.axes[1].get_yticklabels()}) == 2
+    assert all(ax.get_position().width > 0.25 for ax in figure.axes)
+
+
 def test_an_ellipse_holds_95_percent_and_its_line_is_the_regression():
     outline, regression = plots.ellipses(TRUTH, 0, 2).lines[2:]
     points, labels = TRUTH.sample(20_000, 0)

@@ -5,6 +5,7 @@ import re
 import warnings
 from functools import cache
 from html import unescape
+from itertools import chain
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -106,6 +107,13 @@ def test_a_sensitivity_analysis_from_an_earlier_release_has_a_report():
     assert "from 0 to 9" in text and "mean of the imputed values" not in text
 
 
+def test_many_levels_are_described_a_few_at_a_time():
+    page = result().report(by="site").html
+    heads = [re.findall(r"<th>(site = \d|all)</th>", each) for each in page.split("<table>")]
+    assert [len(each) for each in heads if each] == [4, 4, 1]
+    assert list(chain(*heads)) == [*(f"site = {k}" for k in range(8)), "all"]
+
+
 def test_every_warning_is_repeated_even_if_it_was_hidden():
     table = study().assign(name=[f"n{i}" for i in range(N)])
     table.loc[:4, "x"] = 999
@@ -115,6 +123,7 @@ def test_every_warning_is_repeated_even_if_it_was_hidden():
 
     def analysis(t):
         warnings.warn("a word from the model", RuntimeWarning, stacklevel=1)
+        warnings.warn("a keyword will change", DeprecationWarning, stacklevel=1)
         return smf.ols("y ~ x * arm", t).fit()
 
     with pytest.warns((RuntimeWarning, ImputationWarning)) as caught:
@@ -123,6 +132,7 @@ def test_every_warning_is_repeated_even_if_it_was_hidden():
     warned = text_of(report).split("Methods, a draft")[0]
     for words in ("Not modelled", "has [999]", "not converged", "a word from", "not told of"):
         assert warned.count(words) == 1
+    assert "a keyword" not in warned
     assert "The chains did not converge." in report.methods
 
 
